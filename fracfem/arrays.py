@@ -1,0 +1,49 @@
+"""The array type that crosses the seams, and a stack of rows that can grow."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Rows:
+    """A matrix that grows by rows and by columns, in amortised constant time."""
+
+    def __init__(self, width: int, capacity: int = 16) -> None:
+        self._store = np.zeros((max(capacity, 1), width))
+        self._count = 0
+        self.width = width
+
+    @classmethod
+    def of(cls, matrix: Array) -> "Rows":
+        rows = cls(matrix.shape[1], 2 * len(matrix))
+        rows._store[: len(matrix)] = matrix
+        rows._count = len(matrix)
+        return rows
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def array(self) -> Array:
+        """A view of the rows, valid until the next change."""
+        return self._store[: self._count, : self.width]
+
+    def append(self, row: Any) -> None:
+        if self._count == len(self._store):
+            self._reserve(2 * self._count, self._store.shape[1])
+        self._store[self._count, : self.width] = row
+        self._count += 1
+
+    def widen(self, width: int) -> None:
+        """Add columns of zeros."""
+        if width > self._store.shape[1]:
+            self._reserve(len(self._store), 2 * width)
+        self.width = width
+
+    def _reserve(self, rows: int, columns: int) -> None:
+        store = np.zeros((rows, columns))
+        store[: self._count, : self.width] = self.array
+        self._store = store

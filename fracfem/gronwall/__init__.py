@@ -1,0 +1,1 @@
+"""The discrete Grönwall theory, and the bounds that it gives on a solution."""

@@ -1,0 +1,1 @@
+"""What is solved: the problem, its fields, formulas, boundary conditions and orders."""

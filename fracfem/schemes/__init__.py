@@ -1,0 +1,1 @@
+"""The discrete Caputo derivative: time grids, kernels, histories and the registry."""

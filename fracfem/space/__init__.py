@@ -1,0 +1,1 @@
+"""The discretisation in space: meshes, matrices, projections and probes."""

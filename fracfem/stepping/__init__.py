@@ -1,0 +1,1 @@
+"""The time-stepper: the loop, its solvers, step control and the solution."""
