@@ -1,0 +1,82 @@
+"""What a Problem needs to know of its mesh: extent, named groups and points to try data on."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from fracfem import limits
+from fracfem.arrays import Array
+from fracfem.errors import InputError, unknown
+from fracfem.problem.tree import AXES
+
+_MESHES = ("Line1", "Tri1", "Tri2", "Quad1", "Quad2", "Tet1", "Tet2", "Hex1", "Hex2")
+
+
+class Domain:
+    def __init__(self, mesh: Any) -> None:
+        kinds = {kind.__name__ for kind in type(mesh).__mro__}
+        if "MeshDG" in kinds or not kinds & {f"Mesh{name}" for name in _MESHES}:
+            raise InputError(
+                f"mesh: a {type(mesh).__name__} is not supported. Use ff.box(...), "
+                "ff.read_mesh(path), or a scikit-fem mesh of intervals, or of triangles, "
+                "quadrilaterals, tetrahedra or hexahedra of order 1 or 2."
+            )
+        self.mesh, self.dim, self.cells = mesh, mesh.p.shape[0], mesh.t.shape[1]
+        if self.dim != mesh.elem.refdom.dim():
+            raise InputError(
+                f"mesh: its cells are {mesh.elem.refdom.dim()}D but its points have {self.dim} "
+                "coordinates. Surfaces and curves in space are not supported."
+            )
+        if not 0 < self.cells <= limits.CELLS:
+            raise InputError(f"mesh: it has {self.cells} cells; 1 to {limits.CELLS} are supported.")
+        low, high = mesh.p.min(axis=1), mesh.p.max(axis=1)
+        if not (np.isfinite([low, high]).all() and (low < high).all()):
+            raise InputError("mesh: its coordinates must be finite, and vary along every axis.")
+        self.axes = AXES[: self.dim]
+        self.box = {a: (float(low[i]), float(high[i])) for i, a in enumerate(self.axes)}
+
+    def group(self, kind: str, key: Any, label: str) -> Array:
+        """The cells of a "subdomain" or the facets of a "boundary", sorted."""
+        groups = self.groups(kind)
+        name = group_name(key, label)
+        if name not in groups:
+            raise InputError(f"{label}: {unknown(kind, name, groups)}")
+        if not len(groups[name]):
+            raise InputError(
+                f"{label}: the {kind} {name!r} is empty. Check how it was marked on the mesh."
+            )
+        return np.unique(groups[name])
+
+    def groups(self, kind: str) -> dict[str, Array]:
+        given = self.mesh.subdomains if kind == "subdomain" else self.mesh.boundaries
+        arrays = {str(name): np.asarray(members) for name, members in (given or {}).items()}
+        return {
+            name: np.flatnonzero(a) if a.dtype == bool else a.astype(np.int64, copy=False)
+            for name, a in arrays.items()
+        }
+
+    def points_in(self, cells: Array, count: int = 5) -> tuple[Array, Array]:
+        """Points (dim, m, 7) inside up to `count` of these cells, and those cells."""
+        chosen = cells[np.linspace(0, len(cells) - 1, min(count, len(cells))).astype(int)]
+        return self.spread(self.mesh.t[:, chosen]), chosen
+
+    def spread(self, corners: Array, count: int = 7) -> Array:
+        """Points between the vertices in each column. None is a centre, where data may blow up."""
+        k = np.arange(1.0, len(corners) * count + 1).reshape(-1, count)
+        weights = 0.2 + (k**2 * 0.6180339887) % 1
+        return np.einsum("dcm,cq->dmq", self.mesh.p[:, corners], weights / weights.sum(axis=0))
+
+
+def group_name(key: Any, label: str) -> str:
+    if isinstance(key, bool) or not isinstance(key, str | Integral):
+        raise InputError(f"{label}: the key {key!r} is not a name. Give each name its own entry.")
+    return str(key)
+
+
+def by_name(given: Mapping[Any, Any], label: str) -> dict[str, Any]:
+    named = {group_name(key, label): value for key, value in given.items()}
+    if len(named) < len(given):
+        raise InputError(f"{label}: a group is given both by number and by name. Keep one.")
+    return named
