@@ -1,0 +1,132 @@
+"""Results for ParaView: single .vtu files, and series of them under a .pvd index.
+
+The second line of each file says that fracfem wrote it, as what, and in which version of the
+format. Files without that line are never replaced or removed.
+"""
+
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+from xml.sax.saxutils import quoteattr
+
+from fracfem.arrays import Array
+from fracfem.errors import InputError
+from fracfem.files import replacing
+from fracfem.output.vtu import Grid
+
+FORMAT = 1
+_MARK = re.compile(rb"<\?xml[^>]*>\s*<!-- fracfem (\w+), format (\d+) -->")
+
+
+def write_frame(
+    path: str | os.PathLike, mesh: Any, element: Any, dofs: Any, fields: Mapping[str, Array]
+) -> None:
+    """Write `fields`, each with a value per degree of freedom, as one .vtu file."""
+    _refuse_foreign(Path(path))
+    _write(Path(path), "grid", Grid(mesh, element, dofs).encode(fields))
+
+
+class Series:
+    """Frames `<stem>_<index>.vtu` beside a .pvd index that is valid at every moment.
+
+    The frames of an earlier series at `path` are removed, but for the first `keep` of them.
+    If fewer than `keep` are there, `len` tells.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike, mesh: Any, element: Any, dofs: Any, *, keep: int = 0
+    ) -> None:
+        self.path = Path(path)
+        if not isinstance(keep, Integral) or keep < 0:
+            raise InputError(f"`keep` is a number of frames, 0 or more, not {keep!r}.")
+        _refuse_foreign(self.path)
+        self._grid = Grid(mesh, element, dofs)
+        self._pattern: re.Pattern[str] = re.compile(
+            re.escape(self.path.stem) + r"_([0-9]{6,})\.vtu"
+        )
+        self._indices: list[int] = []
+        self._entries: bytearray = bytearray()  # as text, so that a rewrite is only a copy
+        for index, time in self._earlier_frames(keep):
+            self._indices.append(index)
+            self._entries += self._entry(index, time)
+        # The index lets go of the old frames before they disappear.
+        self._write_index()
+        kept = {self._frame(index) for index in self._indices}
+        for file in list(self.path.parent.iterdir()):
+            if self._pattern.fullmatch(file.name) and file not in kept and _role(file) == "frame":
+                file.unlink()
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def add(self, index: int, time: float, fields: Mapping[str, Array]) -> None:
+        """Write a frame, then list it. `index` must grow from one frame to the next."""
+        least = self._indices[-1] + 1 if self._indices else 0
+        if not isinstance(index, Integral) or index < least or not math.isfinite(time):
+            raise InputError(
+                f"The next frame needs an index of at least {least} and a finite time, "
+                f"not {index!r} and {time!r}."
+            )
+        _refuse_foreign(self._frame(index))
+        _write(self._frame(index), "frame", self._grid.encode(fields, time))
+        entry = self._entry(index, time)
+        self._write_index(entry)
+        self._indices.append(index)
+        self._entries += entry
+
+    def _frame(self, index: int) -> Path:
+        return self.path.with_name(f"{self.path.stem}_{index:06d}.vtu")
+
+    def _entry(self, index: int, time: float) -> bytes:
+        name = quoteattr(self._frame(index).name)
+        return f'<DataSet timestep="{time:.17g}" part="0" file={name}/>\n'.encode()
+
+    def _write_index(self, entry: bytes = b"") -> None:
+        head = b'<VTKFile type="Collection" version="0.1">\n<Collection>\n'
+        _write(self.path, "index", [head, self._entries, entry, b"</Collection>\n</VTKFile>\n"])
+
+    def _earlier_frames(self, keep: int) -> list[tuple[int, float]]:
+        if keep == 0 or _role(self.path) != "index":
+            return []
+        frames = []
+        try:
+            for entry in ElementTree.parse(self.path).findall("Collection/DataSet")[:keep]:
+                name = self._pattern.fullmatch(entry.attrib["file"])
+                if not name or _role(self._frame(int(name[1]))) != "frame":
+                    break
+                frames.append((int(name[1]), float(entry.attrib["timestep"])))
+        except (ElementTree.ParseError, KeyError, ValueError) as error:
+            raise InputError(
+                f"The index {self.path} is damaged ({error}), so its series cannot be continued. "
+                "Start the run afresh."
+            ) from error
+        return frames
+
+
+def _write(path: Path, role: str, parts: Iterable[bytes | bytearray]) -> None:
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        file.write(f'<?xml version="1.0"?>\n<!-- fracfem {role}, format {FORMAT} -->\n'.encode())
+        file.writelines(parts)
+
+
+def _role(path: Path) -> str | None:
+    """What fracfem wrote this file as, or None if it did not write it."""
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return None
+    with path.open("rb") as file:
+        mark = _MARK.match(file.read(128))
+    return mark[1].decode() if mark else None
+
+
+def _refuse_foreign(path: Path) -> None:
+    # A power cut can leave one of our own files empty, and an empty file has nothing to lose.
+    if path.exists() and _role(path) is None and not (path.is_file() and path.stat().st_size == 0):
+        raise InputError(
+            f"{path} is in the way, and fracfem did not write it. "
+            "Move it, or write the results under another name or into another folder."
+        )
