@@ -12,15 +12,15 @@ class Rows:
     """A matrix that grows by rows and by columns, in amortised constant time."""
 
     def __init__(self, width: int, capacity: int = 16) -> None:
-        self._store = np.zeros((max(capacity, 1), width))
+        self._store = np.zeros((capacity, width))
         self._count = 0
         self.width = width
 
     @classmethod
     def of(cls, matrix: Array) -> "Rows":
-        rows = cls(matrix.shape[1], 2 * len(matrix))
-        rows._store[: len(matrix)] = matrix
-        rows._count = len(matrix)
+        """Rows that take over the matrix, without a copy."""
+        rows = cls(matrix.shape[1], 1)
+        rows._store, rows._count = matrix, len(matrix)
         return rows
 
     def __len__(self) -> int:
@@ -33,7 +33,7 @@ class Rows:
 
     def append(self, row: Any) -> None:
         if self._count == len(self._store):
-            self._reserve(2 * self._count, self._store.shape[1])
+            self._reserve(max(2 * self._count, 32), self._store.shape[1])
         self._store[self._count, : self.width] = row
         self._count += 1
 
@@ -47,3 +47,10 @@ class Rows:
         store = np.zeros((rows, columns))
         store[: self._count, : self.width] = self.array
         self._store = store
+
+
+def padded(vector: Array, length: int) -> Array:
+    """The vector with zeros added up to that length."""
+    if len(vector) == length:
+        return vector
+    return np.concatenate([vector, np.zeros(length - len(vector))])

@@ -9,7 +9,13 @@ from typing import Any
 
 
 class FracfemError(Exception):
-    """The base of every error that fracfem raises on purpose."""
+    """The base of every error that fracfem raises on purpose.
+
+    If it stops a run, `time` is the last level reached and `solution` holds the steps done.
+    """
+
+    time: float | None = None
+    solution: Any = None
 
 
 class InputError(FracfemError, ValueError):
@@ -17,13 +23,7 @@ class InputError(FracfemError, ValueError):
 
 
 class SolveError(FracfemError):
-    """A run that could not go on.
-
-    `time` is the last level reached, and `solution` holds the steps done up to it.
-    """
-
-    time: float | None = None
-    solution: Any = None
+    """A run that could not go on."""
 
 
 class FracfemWarning(UserWarning):
