@@ -1,0 +1,147 @@
+"""Solvers for one sparse matrix: sparse LU, banded LU, algebraic multigrid, and plain Krylov."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import LinearOperator, cg, gmres, splu
+
+from fracfem.arrays import Array
+from fracfem.errors import SolveError
+from fracfem.space.pattern import Pattern
+
+_BANDED_WORK = 3e7  # unknowns times bandwidth squared, up to which LAPACK beats SuperLU
+_LU_UNKNOWNS = {1: np.inf, 2: 1_500_000, 3: 8_000}  # past these, multigrid is cheaper
+_SINGULAR = "The matrix of the step is singular. Use more steps."
+
+
+class Solve(Protocol):
+    """Solves with one matrix. Iterative solvers stop at the relative residual `rtol`."""
+
+    def __call__(self, b: Array, rtol: float = ...) -> Array: ...
+
+
+class Factoriser:
+    """Picks the cheapest `kind` of solver for the matrices of a pattern.
+
+    `cost` is about the number of solves that one factorisation is worth.
+    """
+
+    def __init__(self, pattern: Pattern, dim: int, *, reference: bool = False) -> None:
+        self.pattern, self.kind, self.cost = pattern, "lu", 30.0
+        if reference:
+            return
+        if pattern.size > _LU_UNKNOWNS[dim]:
+            self.kind, self.cost = "multigrid", 3.0
+        if pattern.size and (dim == 1 or pattern.size <= 20_000):
+            self._plan_band()
+
+    def __call__(self, entries: Array, *, symmetric: bool = False) -> Solve:
+        if not self.pattern.size:
+            return lambda b, rtol=0.0: b
+        if self.kind == "banded":
+            return self._banded(entries)
+        matrix = self.pattern.matrix(entries)
+        if self.kind == "multigrid":
+            return _multigrid(matrix, symmetric)
+        factors = sparse_lu(matrix)
+        # The factors are those of the transpose, whose columns are our rows.
+        return lambda b, rtol=0.0: factors.solve(b, "N" if symmetric else "T")
+
+    def _plan_band(self) -> None:
+        pattern = self.pattern
+        graph = pattern.matrix(np.ones(len(pattern.indices), dtype=np.int8))
+        self._order = reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.intp)
+        self._place = np.argsort(self._order)
+        rows, columns = (
+            np.repeat(self._place, np.diff(pattern.indptr)),
+            self._place[pattern.indices],
+        )
+        self._band = band = int(np.abs(rows - columns).max())
+        if pattern.size * band**2 <= _BANDED_WORK or band < 8:
+            self.kind, self.cost = "banded", band / 4
+            self._slots = columns * (3 * band + 1) + 2 * band + rows - columns
+
+    def _banded(self, entries: Array) -> Solve:
+        band = self._band
+        storage = np.zeros((self.pattern.size, 3 * band + 1))
+        storage.ravel()[self._slots] = entries
+        factors, pivots, info = lapack.dgbtrf(storage.T, band, band, overwrite_ab=True)
+        if info:
+            raise SolveError(_SINGULAR)
+
+        def solve(b: Array, rtol: float = 0.0) -> Array:
+            return lapack.dgbtrs(factors, band, band, b[self._order], pivots)[0][self._place]
+
+        return solve
+
+
+def sparse_lu(matrix: csr_array, pivoting: float = 0.01) -> Any:
+    """SuperLU on the transpose, ordered for a symmetric pattern, which halves the default's fill."""
+    transpose = matrix.T.copy()
+    transpose.eliminate_zeros()
+    try:
+        return splu(transpose, "MMD_AT_PLUS_A", pivoting, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise SolveError(_SINGULAR) from error
+
+
+def jacobi(matrix: csr_array, symmetric: bool) -> Solve:
+    """For matrices that the mass dominates, where nothing need be factorised."""
+    scale = 1 / matrix.diagonal()
+    return _krylov(matrix, lambda r: scale * r, symmetric)
+
+
+def _multigrid(matrix: csr_array, symmetric: bool) -> Solve:
+    import pyamg
+
+    # Weights from row sums, since the default estimates a spectral radius from a random start.
+    levels = pyamg.smoothed_aggregation_solver(
+        matrix,
+        symmetry="hermitian" if symmetric else "nonsymmetric",
+        strength=("symmetric", {"theta": 0.02}),
+        smooth=("jacobi", {"omega": 1.6, "weighting": "local"}),
+        presmoother=("gauss_seidel", {"sweep": "forward"}),
+        postsmoother=("gauss_seidel", {"sweep": "backward"}),
+        improve_candidates=None,
+        max_coarse=300,
+        coarse_solver="splu",
+    ).levels
+    operators = [tuple(csr_array(m) for m in (level.A, level.R, level.P)) for level in levels[:-1]]
+    coarsest = sparse_lu(csr_array(levels[-1].A))
+    relax = pyamg.relaxation.relaxation.gauss_seidel
+
+    def cycle(b: Array, depth: int = 0) -> Array:
+        if depth == len(operators):
+            return coarsest.solve(b, "T")
+        (A, R, P), x = operators[depth], np.zeros_like(b)
+        relax(A, x, b, sweep="forward")
+        x += P @ cycle(R @ (b - A @ x), depth + 1)
+        relax(A, x, b, sweep="backward")
+        return x
+
+    return _krylov(matrix, cycle, symmetric)
+
+
+def _krylov(matrix: csr_array, precondition: Callable[[Array], Array], symmetric: bool) -> Solve:
+    approximate = LinearOperator(matrix.shape, precondition, dtype=float)
+
+    def solve(b: Array, rtol: float = 1e-12) -> Array:
+        if b.ndim == 2:
+            return np.array([solve(column, rtol) for column in b.T]).T
+        size = np.abs(b).max()
+        if not size:
+            return np.zeros_like(b)
+        with np.errstate(all="ignore"):
+            if symmetric:
+                x, info = cg(matrix, b / size, rtol=rtol, M=approximate, maxiter=1000)
+            else:
+                x, info = gmres(matrix, b / size, rtol=rtol, M=approximate, restart=30, maxiter=10)
+        if info or not np.isfinite(x).all():
+            raise SolveError("An iterative linear solver did not converge. Use solver='lu'.")
+        return x * size
+
+    return solve
