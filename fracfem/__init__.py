@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fracfem.special import mittag_leffler
     from fracfem.stepping.solution import Solution
     from fracfem.stepping.solve import solve
+    from fracfem.storage.solutions import load
     from fracfem.studies.study import study
 
 __version__ = "0.1.0"
@@ -37,6 +38,7 @@ _HOMES = {
     "box": "space.box",
     "graded": "schemes.grids",
     "kernels": "schemes.registry",
+    "load": "storage.solutions",
     "mittag_leffler": "special",
     "read_mesh": "space.meshfiles",
     "refine": "space.refine",
@@ -63,6 +65,7 @@ __all__ = [
     "graded",
     "gronwall",
     "kernels",
+    "load",
     "mittag_leffler",
     "read_mesh",
     "refine",

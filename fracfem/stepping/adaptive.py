@@ -1,0 +1,154 @@
+"""Steps chosen from a tolerance on the global error in time.
+
+A local rule sizes the steps, and a finer solution beside the run measures the global error that
+they cause. If that misses the tolerance, or is needlessly far below it, the run starts again
+with the local rule scaled to suit. So errors that grow, or that the equation forgets, count as
+they are.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fracfem import limits
+from fracfem.arrays import Array
+from fracfem.errors import InputError, SolveError, warn
+from fracfem.schemes.alikhanov import Alikhanov
+from fracfem.schemes.base import Scheme
+from fracfem.schemes.grids import Adaptive
+from fracfem.schemes.piecewise import PiecewiseScheme
+from fracfem.schemes.registry import scheme_name
+from fracfem.space.system import System
+from fracfem.stepping.choice import Outlook
+from fracfem.stepping.control import Control
+from fracfem.stepping.frames import Frames
+from fracfem.stepping.settings import Settings
+from fracfem.stepping.shadow import Shadow
+from fracfem.stepping.sizing import Sizer
+from fracfem.stepping.solver import Stats
+from fracfem.stepping.start import is_rough
+from fracfem.stepping.stepper import Proposal, Stepper
+from fracfem.stepping.watch import DataWatch
+
+_AIM, _MOST = 0.65, 0.85  # of tol, for the estimate; the rest is the margin for its own error
+_ATTEMPTS = 7
+
+
+def adaptive_scheme(scheme: Scheme) -> Scheme:
+    """The form of the scheme that stands steps which shrink abruptly."""
+    if not isinstance(scheme, PiecewiseScheme):
+        raise InputError(
+            f"The scheme {scheme_name(scheme)!r} cannot choose its steps from a tolerance. Use "
+            "'alikhanov', 'l1' or their fast forms, or give the steps."
+        )
+    return replace(scheme, _cut=2.0) if isinstance(scheme, Alikhanov) else scheme
+
+
+class AdaptiveSteps(Control):
+    STATE = (
+        *("_eta", "_attempts", "_tightened", "_previous"),
+        *("_estimate", "_held", "_largest", "_loosest", "_steps", "_sizer", "_shadow"),
+    )
+    remedy = "If the solution does blow up, end the run before this time."
+
+    def __init__(
+        self,
+        time: Adaptive,
+        system: System,
+        settings: Settings,
+        stats: Stats,
+        initial: Array,
+        frames: Frames,
+    ) -> None:
+        self._time, self._system, self._stats, self._initial = time, system, stats, initial
+        self._alpha = system.data.terms.leading
+        self._order = settings.scheme.order(self._alpha) or 1.0
+        self._fine = replace(
+            settings, scheme=adaptive_scheme(Alikhanov()), solver="auto", nonlinear="newton"
+        )
+        self.outlook = Outlook(time.end, 2000, time.end / 50, uniform=False)
+        self._watch = DataWatch(system, time.end)
+        landed = frames.exact and frames.marks is not None
+        self._stops = np.array(frames.marks if landed else [time.end])
+        self._eta = time.tol
+        self._attempts, self._tightened, self._previous = 0, False, math.inf
+
+    def start(self, stepper: Stepper) -> None:
+        stepper.breaks = np.array(self._time.breaks, dtype=float)
+        terms = self._system.data.terms
+        fine = Stepper(self._system, terms, self._fine, self.outlook, self._stats, self._initial)
+        self._shadow = Shadow(fine, self._alpha)
+        self._sizer = Sizer(self._watch, self._alpha, self._stops)
+        self._attempts += 1
+        self._estimate = self._held = self._loosest = 0.0
+        self._steps, self._largest = 0, stepper.solver.norm(stepper.y)
+
+    def propose(self, stepper: Stepper) -> Proposal:
+        # The first attempt is kept short enough to find out whether the tolerance is in reach.
+        eta = max(self._eta, (1e-8 if self._attempts == 1 else 1e-14) * self._largest)
+        self._loosest = max(self._loosest, eta)
+        # An attempt that is far off goes on only to see where it ends, perhaps in a blow-up.
+        lost = min(eta * self._estimate / (300 * self._time.tol), 1e-2 * self._largest)
+        if self._steps >= limits.STEPS:
+            raise SolveError(f"That is the limit on steps. Loosen tol = {self._time.tol:g}.")
+        return self._sizer.propose(stepper, max(eta, lost), self._largest)
+
+    def accepted(self, stepper: Stepper) -> None:
+        sizer = self._sizer
+        self._steps += 1
+        self._largest = max(self._largest, stepper.solver.norm(stepper.y))
+        error = self._shadow.follow(stepper, sizer.age, sizer.tau, whole=sizer.instant)
+        if stepper.time > sizer.origin:
+            self._estimate = max(self._estimate, error)
+        if self._estimate <= self._time.tol:
+            self._held = stepper.time
+        self._stats.update(
+            tol=self._time.tol,
+            error_estimate=self._estimate,
+            attempts=self._attempts,
+            rejected=sizer.rejected,
+        )
+
+    def progress(self, stepper: Stepper) -> float:
+        return (stepper.time / self._time.end) ** (self._alpha / 2)
+
+    def satisfied(self) -> bool:
+        ratio, order = self._estimate / self._time.tol, self._order
+        if ratio <= _MOST:
+            wasteful = ratio < _AIM * 1.5**-order and self._steps > 4 + len(self._stops)
+            if not wasteful or self._tightened or self._attempts >= 3 or not ratio:
+                return True
+            self._eta *= min((_AIM / ratio) ** (2 / order), 100.0)
+            return False
+        stuck = self._tightened and ratio > 2 and ratio > 0.9 * self._previous
+        eta = self._loosest * max((_AIM / ratio) ** (2 / order), 1e-5)
+        needed = self._steps * (ratio / _AIM) ** (1 / order)
+        if stuck or self._attempts >= _ATTEMPTS or needed > limits.STEPS:
+            if ratio > 1:
+                warn(self.notes()[0])
+            return True
+        self._eta, self._tightened, self._previous = eta, True, ratio
+        return False
+
+    def notes(self) -> tuple[str, ...]:
+        tol, estimate = self._time.tol, self._estimate
+        notes = [
+            f"The error in time is about {estimate:.2g} at most, for tol = {tol:g}. That is an "
+            "estimate, from a second solution on finer steps."
+            if estimate <= tol
+            else f"tol = {tol:g} is met only up to t = {self._held:.6g}; later the error in time "
+            f"is estimated at up to {estimate:.2g}. Loosen tol, end earlier, or use 'alikhanov'."
+        ]
+        if self._sizer.unresolved:
+            notes.append(
+                "No first step that floating point can hold resolves the start: the solution "
+                "changes by more than tol at once. The first levels are less accurate."
+            )
+        if is_rough(self._system, self._initial, self._time.end):
+            notes.append(
+                "The initial data are rough, or miss the Dirichlet values. The first steps "
+                "resolve them as the mesh holds them, so near t = 0 the error in space, which "
+                "tol does not cover, is far larger than later."
+            )
+        return tuple(notes)

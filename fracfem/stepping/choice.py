@@ -1,0 +1,62 @@
+"""Which solver takes the steps. The choice rests on sizes alone, so runs repeat exactly."""
+
+from typing import NamedTuple
+
+from fracfem.problem.orders import Terms
+from fracfem.space.factors import Factoriser
+from fracfem.space.system import System
+from fracfem.stepping.accuracy import Accuracy
+from fracfem.stepping.direct import Direct
+from fracfem.stepping.iterative import Iterative
+from fracfem.stepping.settings import Settings
+from fracfem.stepping.solver import Solver, Stats
+from fracfem.stepping.subspace import Subspace
+
+
+class Outlook(NamedTuple):
+    """What is known of the time grid beforehand; guesses for an adaptive one."""
+
+    end: float
+    steps: int
+    longest: float
+    uniform: bool
+
+
+def choose_solver(
+    system: System,
+    terms: Terms,
+    settings: Settings,
+    outlook: Outlook,
+    stats: Stats,
+    *,
+    subspace: bool,
+) -> Solver:
+    linearise = None
+    if system.reaction and settings.nonlinear == "linearised":
+        # About the last level the defect is O(tau^2), too much for a scheme of higher order.
+        linearise = "trend" if (settings.scheme.order(terms.leading) or 2) > 2 else "previous"
+    if settings.solver == "lu":
+        return Direct(system, stats, Factoriser(system.free_pattern, 0, reference=True), linearise)
+    factoriser = system.factoriser
+    steady = system.operator.constant and not system.reaction
+    if linearise or (factoriser.kind == "banded" and factoriser.cost <= 4):
+        return Direct(system, stats, factoriser, linearise)
+    accuracy = Accuracy(system, terms, outlook.end)
+    if subspace and steady and accuracy.growth() < 1e3 and _pays(system, outlook):
+        return Subspace(system, stats, accuracy, terms.rate(outlook.longest))
+    if steady and outlook.uniform:
+        if factoriser.kind == "multigrid" and system.size < 300 * outlook.steps:
+            factoriser = Factoriser(system.free_pattern, 0, reference=True)
+        if factoriser.kind != "multigrid":
+            return Direct(system, stats, factoriser)
+    return Iterative(system, stats, factoriser, accuracy)
+
+
+def _pays(system: System, outlook: Outlook) -> bool:
+    """Finding the vectors costs some tens of solves, which the steps must win back."""
+    factoriser = system.factoriser
+    if factoriser.kind == "multigrid":
+        return outlook.steps >= 20
+    if outlook.uniform:
+        return outlook.steps >= (600 if system.load.rests or system.walls.rests else 200)
+    return outlook.steps * factoriser.cost >= 600

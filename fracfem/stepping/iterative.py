@@ -1,0 +1,139 @@
+"""Steps over all degrees of freedom, with the factors of an earlier step as preconditioner.
+
+A guess from the last increments is corrected by Anderson's method, which is GMRES on a linear
+problem, until the residual is harmless. The factors are renewed when that has become the cheaper
+way, and the reference solver takes any step on which the iteration fails.
+"""
+
+import numpy as np
+
+from fracfem.arrays import Array
+from fracfem.errors import SolveError
+from fracfem.space.factors import Factoriser
+from fracfem.space.system import System
+from fracfem.stepping.accuracy import Accuracy
+from fracfem.stepping.direct import Direct
+from fracfem.stepping.residual import Residual
+from fracfem.stepping.solver import Equation, Outcome, Stats
+from fracfem.stepping.trend import Trend
+
+_TOLERANCE = 1e-10
+_SHIFT_RATIO = 4.0
+
+
+class Iterative(Direct):
+    STATE = (*Direct.STATE, "_largest", "_slope", "_counts", "_pause", "_failures")
+
+    def __init__(
+        self, system: System, stats: Stats, factoriser: Factoriser, accuracy: Accuracy
+    ) -> None:
+        super().__init__(system, stats, factoriser)
+        self.path = f"preconditioned {factoriser.kind}"
+        self._accuracy = accuracy
+        self._trend = Trend(system.size, depth=7)
+        self._largest = self._slope = 0.0
+        self._counts = np.zeros(0)  # iterations of each step since the factorisation
+        self._pause = self._failures = 0
+
+    def step(self, y: Array, equation: Equation) -> Outcome:
+        residual = Residual(self.system, y, equation)
+        self._largest = max(self._largest, self.system.norm(y))
+        exact = self._factoriser.kind != "multigrid"
+        if exact and self._unchanged(residual):
+            return self._directly(residual)
+        outcome = None
+        if self._pause:
+            self._pause -= 1
+        else:
+            outcome = self._attempt(residual)
+            self._failures = 0 if outcome else self._failures + 1
+            self._pause = 2 ** min(self._failures, 6) - 1
+        if outcome is None:
+            try:
+                outcome = self._directly(residual)
+            except SolveError:
+                if exact or self.system.reaction:
+                    raise
+                self._factoriser = Factoriser(self.system.free_pattern, 0, reference=True)
+                self.path, self._shift = "preconditioned lu", 0.0
+                outcome = self._directly(residual)
+            self._counts = np.zeros(0)
+        self._slope = max(self._slope, outcome.slope)
+        return outcome
+
+    def _attempt(self, residual: Residual) -> Outcome | None:
+        increment = residual.start(self._trend.extrapolated(residual.equation.tau))
+        renew = self._stale(residual.shift)
+        try:
+            for fresh in (True,) if renew else (False, True):
+                if fresh:
+                    self._factorise(residual, increment)
+                    self._counts = np.zeros(0)
+                increment, outcome = self._iterate(residual, increment, fresh)
+                if outcome:
+                    # With a slope this steep the root need not be the one that Newton finds.
+                    unique = outcome.slope < residual.shift + self._accuracy.decay
+                    return outcome if unique or not self.system.reaction else None
+        except SolveError:
+            pass
+        return None
+
+    def _stale(self, shift: float) -> bool:
+        counts, decay = self._counts, max(self._accuracy.decay, 0.0)
+        ratio = (self._shift + decay) / (shift + decay)
+        if self._factors is None or not 1 / _SHIFT_RATIO < ratio < _SHIFT_RATIO:
+            return True
+        # Renew once a step costs more than the mean, factorisation included.
+        return len(counts) > 0 and counts[-1] * len(counts) > self._factoriser.cost + counts.sum()
+
+    def _iterate(
+        self, residual: Residual, increment: Array, fresh: bool
+    ) -> tuple[Array, Outcome | None]:
+        system, accuracy, equation = self.system, self._accuracy, residual.equation
+        resistance, decay = accuracy.resistance(equation.time), max(accuracy.decay, 0.0)
+        harm = max(self._shift, residual.shift) + decay
+        tolerance = _TOLERANCE / accuracy.growth(self._slope)
+        limit = 15 if fresh else 4 + int(self._factoriser.cost / 3)
+        points, corrections = np.empty((2, limit, system.size))
+        best, smallest, noise = increment, np.inf, 0.0
+        for count in range(limit):
+            r = residual(increment)
+            if not np.isfinite(r).all():
+                break
+            scale = max(self._largest, system.norm(residual.u + increment))
+            allowed = tolerance * scale * resistance
+            done = residual.size(r) <= allowed
+            if not done:
+                correction = self._correction(residual, r, 1e-3)
+                size = system.norm(correction)
+                if size > smallest / 3 and not noise:
+                    noise = self._noise(residual, increment)
+                done = size * harm <= allowed or size <= max(noise, 1e-15 * scale)
+            if done:
+                self._counts = np.append(self._counts, count)
+                return increment, residual.outcome(increment, r)
+            if size < smallest:
+                best, smallest = increment, size
+            points[count], corrections[count] = increment + correction, correction
+            increment = _anderson(points[: count + 1], corrections[: count + 1])
+        return best, None
+
+    def _noise(self, residual: Residual, increment: Array) -> float:
+        """The size of a correction that is rounding alone."""
+        r, free = np.zeros(self.system.size), self.system.free
+        r[free] = self._accuracy.rounding(residual.value(increment), residual.equation.t)
+        r[free] *= np.random.default_rng(0).standard_normal(len(free))
+        return 2 * self.system.norm(self._correction(residual, r, 1e-2))
+
+
+def _anderson(points: Array, corrections: Array) -> Array:
+    """The affine combination of the corrected points whose correction is least."""
+    if len(points) == 1:
+        return points[0].copy()
+    changes = np.diff(corrections, axis=0)
+    gram = changes @ changes.T
+    scale = np.sqrt(np.diag(gram)) + 1e-150
+    weights = np.linalg.lstsq(
+        gram / np.outer(scale, scale), changes @ corrections[-1] / scale, rcond=1e-12
+    )[0]
+    return points[-1] - (weights / scale) @ np.diff(points, axis=0)

@@ -1,0 +1,39 @@
+"""An estimate of the memory that a run needs, to refuse at once one that cannot fit."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from fracfem.errors import InputError
+
+
+def check_memory(mesh: Any, degree: int, steps: int, fields: int) -> None:
+    """`fields` is the number of vectors of full size that the run is sure to keep."""
+    dofs = mesh.nvertices * degree ** mesh.dim()
+    local = len(mesh.t) * (1 if degree == 1 else 2.5)
+    space = mesh.nelements * local * (60 + 6 * local)
+    needed, available = space + 8.0 * dofs * fields + 100.0 * steps, _available()
+    if needed > available:
+        remedy = (
+            "Use a coarser mesh or a lower degree."
+            if space > needed / 2
+            else "Save fewer frames, or take fewer steps or a fast scheme."
+        )
+        raise InputError(
+            f"This run needs at least {needed / 1e9:,.1f} GB of memory, and "
+            f"{available / 1e9:,.1f} GB are there. {remedy}"
+        )
+
+
+def _available() -> float:
+    """The machine's memory, or the cap on this process or its container."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return 1e12
+    caps = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    caps.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    container = Path("/sys/fs/cgroup/memory.max")
+    if container.is_file() and container.read_text().strip().isdigit():
+        caps.append(int(container.read_text()))
+    return min(cap for cap in caps if cap > 0)

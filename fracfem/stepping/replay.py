@@ -1,0 +1,32 @@
+"""Every level of a finished run, whatever was saved."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from fracfem.arrays import Array
+from fracfem.stepping.control import GivenSteps
+from fracfem.stepping.solver import Stats
+from fracfem.stepping.stepper import Stepper
+
+if TYPE_CHECKING:
+    from fracfem.stepping.solution import Solution
+
+
+def replay(solution: "Solution") -> Iterator[Array]:
+    """u^0, u^1, ... for each row of the record: the frames if all are there, else solved again."""
+    record = solution._record
+    times = record["time"]
+    if len(times) == len(solution.saved_times) and (times == solution.saved_times).all():
+        yield from solution.frames
+        return
+    system, control = solution._system, GivenSteps(times, record["tau"][1:])
+    stats = Stats(factorisations=0, solves=0)
+    stepper = Stepper(
+        system, system.data.terms, solution._settings, control.outlook, stats, solution.frames[0]
+    )
+    stepper.breaks = solution.breaks
+    yield solution.frames[0]
+    for _ in times[1:]:
+        stepper.accept(control.propose(stepper))
+        control.accepted(stepper)
+        yield stepper.values()
