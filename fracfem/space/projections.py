@@ -1,13 +1,18 @@
 """The L2 and the Ritz projection of a field."""
 
+from functools import cached_property
+
 import numpy as np
 
 from fracfem.arrays import Array
-from fracfem.problem.fields import Field
+from fracfem.errors import InputError
+from fracfem.problem.fields import Field, InTime
 from fracfem.space.coefficients import diffusion_entries
 from fracfem.space.factors import Solve
 from fracfem.space.galerkin import Galerkin
 from fracfem.space.system import System
+
+_JUST_AFTER_ZERO = 1e-12
 
 
 def interpolate(space: Galerkin, field: Field, t: float) -> Array:
@@ -29,54 +34,102 @@ def l2_projection(system: System, field: Field, walls: Array) -> Array:
 class RitzProjection:
     """R_h u(t) with B(R_h u - u, v) = 0 for all v, where B is the elliptic form at the time t.
 
-    Where B alone is singular, with no Dirichlet part, a multiple of the L2 product is added.
+    With no Dirichlet part B alone may be singular, so a multiple of the L2 product is added.
     With finite differences, R_h takes the values at the nodes.
     """
 
     def __init__(self, system: System, field: Field) -> None:
         self._system, self._field = system, field
-        space, data = system.space, system.data
-        rule = space.rule
-        self._values = field.at(rule.x, rule.cells)
-        self._solve: Solve | None = None
-        if not space.conforming:
-            return
-        self._gradient = field.gradient_at(rule.x, rule.cells, space.spacing)
-        self._diffusion = {
-            index: a.at(rule.x, rule.cells) for index, a in diffusion_entries(data).items()
-        }
-        self._velocity = [b.at(rule.x, rule.cells) for b in data.velocity or ()]
-        self._robin = [
-            (facets, part.h.at(facets.x, facets.cells), field.at(facets.x, facets.cells))
-            for part, facets in system.natural
-            if part.h is not None
-        ]
+        self._form = _Form(system)
+
+    def of(self, field: Field) -> "RitzProjection":
+        """The projection of another field, which shares this one's factorisation."""
+        other = RitzProjection(self._system, field)
+        other._form = self._form
+        return other
 
     def __call__(self, t: float, walls: Array) -> Array:
         """The projection at the time t that takes these Dirichlet values."""
-        system, space = self._system, self._system.space
-        u = np.zeros(system.size) if space.conforming else interpolate(space, self._field, t)
+        system = self._system
+        if system.space.conforming:
+            self._form.move_to(t)
+            return self._form.solve(self._load(t), walls)
+        u = interpolate(system.space, self._field, t)
         u[system.fixed] = walls
-        if not space.conforming:
-            return u
-        gradient = self._gradient(t)
-        flux = np.zeros(space.rule.x.shape)
-        for (i, j), a in self._diffusion.items():
-            flux[i] += a(t) * gradient[j]
-        entries, shift = system.elliptic(t), 0.0
-        lower = sum(b(t) * gradient[i] for i, b in enumerate(self._velocity))
+        return u
+
+    def extension(self, walls: Array) -> Array:
+        """The projection of 0 that takes these Dirichlet values, for a steady B."""
+        u = np.zeros(self._system.size)
+        if self._system.space.conforming:
+            self._form.move_to(0.0)
+            return self._form.solve(u, walls)
+        u[self._system.fixed] = walls
+        return u
+
+    @cached_property
+    def _samples(self) -> tuple[InTime, InTime, list[InTime]]:
+        """The field's values and gradient in the cells, and its values on the Robin parts."""
+        space, field = self._system.space, self._field
+        x, cells = space.rule.x, space.rule.cells
+        on_robin = [field.at(facets.x, facets.cells) for facets, _ in self._form.robin]
+        return field.at(x, cells), field.gradient_at(x, cells, space.spacing), on_robin
+
+    def _load(self, t: float) -> Array:
+        """B(u(t), v) for every basis function v."""
+        space, form = self._system.space, self._form
+        values, gradient_at, on_robin = self._samples
+        gradient, flux = gradient_at(t), np.zeros(space.rule.x.shape)
+        for (i, j), a in form.diffusion.items():
+            flux[i] += a(form.time) * gradient[j]
+        load = space.gradient_load(flux)
+        lower = [b(form.time) * gradient[i] for i, b in enumerate(form.velocity)]
+        if form.shift:
+            lower.append(form.shift * values(t))
+        if lower:
+            load += space.rule.load(np.asarray(sum(lower)))
+        for (facets, h), u in zip(form.robin, on_robin, strict=True):
+            load += facets.load(h(form.time) * u(t))
+        return load
+
+
+class _Form:
+    """B + shift M at one `time`: its coefficients at the quadrature points, and its factors."""
+
+    def __init__(self, system: System) -> None:
+        self._system, data, rule = system, system.data, system.space.rule
+        self.diffusion = {
+            index: a.at(rule.x, rule.cells) for index, a in diffusion_entries(data).items()
+        }
+        self.velocity = [b.at(rule.x, rule.cells) for b in data.velocity or ()]
+        self.robin = [
+            (facets, part.h.at(facets.x, facets.cells))
+            for part, facets in system.natural
+            if part.h is not None
+        ]
+        self.time, self.shift = 0.0, 0.0
+        self._solve: Solve | None = None
+
+    def move_to(self, t: float) -> None:
+        system = self._system
+        if self._solve is not None and (system.elliptic.constant or t == self.time):
+            return
+        try:
+            diffusion, entries = system.coefficients.least_diffusion(t), system.elliptic(t)
+        except InputError:
+            if t:
+                raise
+            # No step reads the coefficients at t = 0, so they may vanish or be singular there.
+            return self.move_to(_JUST_AFTER_ZERO)
         if not len(system.fixed):
-            diameter = np.ptp(space.mesh.p, axis=1).max()
-            shift = system.coefficients.least_diffusion(t) / diameter**2
-            entries, lower = entries + shift * system.mass, lower + shift * self._values(t)
-        load = space.gradient_load(flux) - space.pattern.matrix(entries) @ u
-        if shift or self._velocity:
-            load += space.rule.load(np.asarray(lower))
-        for facets, h, values in self._robin:
-            load += facets.load(h(t) * values(t))
-        if self._solve is None or not system.elliptic.constant:
-            self._solve = system.factoriser(
-                system.free_entries(entries), symmetric=system.symmetric
-            )
-        u[system.free] = self._solve(load[system.free], 1e-11)
+            self.shift = diffusion / np.ptp(system.space.mesh.p, axis=1).max() ** 2
+            entries = entries + self.shift * system.mass
+        self.time, self._matrix = t, system.space.pattern.matrix(entries)
+        self._solve = system.factoriser(system.free_entries(entries), symmetric=system.symmetric)
+
+    def solve(self, load: Array, walls: Array) -> Array:
+        system, u = self._system, np.zeros(self._system.size)
+        assert self._solve is not None
+        u[system.fixed] = walls
+        u[system.free] = self._solve((load - self._matrix @ u)[system.free], 1e-11)
         return u

@@ -1,0 +1,144 @@
+"""What was found of the paper's assumptions, for one kernel on one grid."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fracfem.arrays import Array
+from fracfem.gronwall.text import Report
+
+#: Neighbouring kernels can agree to the last bit, and theta^(n) can equal theta.
+ROUNDING = 1e-11
+
+
+class Place(NamedTuple):
+    """The entry A^(n)_{n-k}."""
+
+    n: int
+    k: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assumptions(Report):
+    """A1, A2, A3 and theta <= theta^(n). Arrays run over the steps n = 1..N.
+
+    Attributes:
+        alpha: the order against which A2 is taken. Of several, the largest below 1.
+        a1_failure, a2_failure: the first entry that breaks the assumption, or None. A2 is broken
+            by an entry that is not positive, since no pi_A will then do.
+        monotone_failure: as `a1_failure`, but entries may be 0, as they are at alpha = 1.
+        pi_a, pi_a_place: the least constant of A2, and the entry that needs it.
+        ratios: tau_k / tau_(k+1) for k = 1..N-1.
+        proven_pi_a, max_rho: the scheme's own constant, and the step ratio up to which it holds.
+        theta: the offset of each step.
+        A0, A1: the two newest entries of each row, with A^(1)_1 = 0.
+    """
+
+    scheme: str
+    alpha: float
+    times: Array
+    ratios: Array
+    theta: Array
+    A0: Array
+    A1: Array
+    a1_failure: Place | None
+    monotone_failure: Place | None
+    a2_failure: Place | None
+    pi_a: float
+    pi_a_place: Place
+    proven_pi_a: float | None
+    max_rho: float | None
+
+    @property
+    def a1(self) -> bool:
+        """Whether the kernels are positive and monotone."""
+        return self.a1_failure is None
+
+    @property
+    def a2(self) -> bool:
+        """Whether some finite pi_A bounds the kernels from below."""
+        return self.a2_failure is None
+
+    @property
+    def rho(self) -> float:
+        """The least constant of A3. A single step counts as uniform."""
+        return float(self.ratios.max()) if len(self.ratios) else 1.0
+
+    @property
+    def a3_failure(self) -> int | None:
+        """The first k at which tau_k / tau_(k+1) is above the scheme's `max_rho`."""
+        return None if self.max_rho is None else _first(self.ratios > self.max_rho * (1 + 1e-9))
+
+    @property
+    def a3(self) -> bool:
+        return self.a3_failure is None
+
+    @property
+    def theta_n(self) -> Array:
+        """theta^(n), the largest offset for which the energy lemma has the right sign."""
+        with np.errstate(all="ignore"):
+            return (self.A0 - self.A1) / (2 * self.A0 - self.A1)
+
+    @property
+    def d_n(self) -> Array:
+        with np.errstate(all="ignore"):
+            return 1 / self.A0 + 1 / (self.A0 - self.A1)
+
+    @property
+    def offset_ok(self) -> Array:
+        """Whether theta <= theta^(n), step by step."""
+        return (1 - self.theta) * (self.A0 - self.A1) >= (self.theta - ROUNDING) * self.A0
+
+    @property
+    def offset_failure(self) -> int | None:
+        """The first step n with theta > theta^(n)."""
+        return _first(~self.offset_ok)
+
+    def _at(self, n: int) -> str:
+        return f"step n = {n} (t = {self.times[n]:.4g})"
+
+    def _a1_fault(self, place: Place) -> str:
+        n, k = place
+        return (
+            f"at {self._at(n)}, where A^({n})_{n - k} is not positive or is above the entry "
+            "before it"
+        )
+
+    def _offset_fault(self, n: int) -> str:
+        theta, limit = self.theta[n - 1], self.theta_n[n - 1]
+        return f"at {self._at(n)}, where theta = {theta:.6g} and theta^(n) = {limit:.6g}"
+
+    def _a3_fault(self, k: int) -> str:
+        return f"at {self._at(k)}, which is {self.ratios[k - 1]:.4g} times as long as the next"
+
+    def _title(self) -> str:
+        return f"Assumptions for {self.scheme!r}, alpha = {self.alpha:g}, {len(self.theta)} steps"
+
+    def _lines(self) -> list[tuple[str, str]]:
+        a1 = "holds: the kernels are positive and monotone"
+        if self.a1_failure:
+            a1 = f"fails first {self._a1_fault(self.a1_failure)}"
+        a2 = f"holds with pi_A = {self.pi_a:.6g}"
+        if self.proven_pi_a is not None and self.a3:
+            a2 += f" (the scheme states {self.proven_pi_a:.6g})"
+        if self.a2_failure:
+            n, k = self.a2_failure
+            a2 = f"fails first at {self._at(n)}, where A^({n})_{n - k} is not positive"
+        a3 = f"holds with rho = {self.rho:.6g}"
+        if self.a3_failure:
+            a3 = (
+                f"rho = {self.rho:.6g} is past the scheme's limit of {self.max_rho:g}, first "
+                + self._a3_fault(self.a3_failure)
+            )
+        if self.offset_failure:
+            offset = f"theta <= theta^(n) fails first {self._offset_fault(self.offset_failure)}"
+        else:
+            margin = max(float((self.theta_n - self.theta).min()), 0.0)
+            offset = f"theta <= theta^(n) holds, by at least {margin:.3g}"
+        return [("A1", a1), ("A2", a2), ("A3", a3), ("offset", offset)]
+
+
+def _first(failed: Array) -> int | None:
+    """The first true entry, counted from 1."""
+    return int(failed.argmax()) + 1 if failed.any() else None
