@@ -1,7 +1,7 @@
 """The Mittag-Leffler function E_{alpha,beta}(z), the sum of z^k / Gamma(alpha k + beta).
 
-pymittagleffler inverts a Laplace transform, to a small absolute error. Near 0, far out and
-close to alpha = 1 that is not a small relative error, so series take over there.
+pymittagleffler inverts a Laplace transform, to a small absolute error. Far out, or for a
+large beta, that is not a small relative error, so series and a recurrence take over there.
 """
 
 import functools
@@ -44,11 +44,14 @@ def log_mittag_leffler(alpha: float, z: Any) -> Array:
         result = np.array(root if alpha == 1 else root - math.log(alpha))
         if alpha != 1:
             # Further out, the algebraic terms are below the rounding of exp(root) / alpha.
-            rows = (root < 40) & (points > _NEAR)
-            result[rows] = np.log(_many(alpha, 1.0, points[rows]))
-            rows = points <= _NEAR
-            small = points[rows]
-            result[rows] = np.log1p(small * _horner(_taylor(alpha, 1 + alpha), small))
+            rows = root < 40
+            z = points[rows]
+            # E(z) - 1 = z E_{alpha,1+alpha}(z) keeps the digits of a logarithm close to 0.
+            if alpha < 0.05 or z.size < 100 / alpha:
+                excess = _many(alpha, 1 + alpha, z)
+            else:  # for many points the power series is quicker, and for z > 0 it cannot cancel
+                excess = _series(alpha, 1 + alpha, z, max(z.max(), 1.0))
+            result[rows] = np.log1p(z * excess)
     return result
 
 
@@ -58,8 +61,10 @@ def _parameters(alpha: Any, beta: Any) -> tuple[float, float]:
             f"mittag_leffler(alpha, z) needs a number alpha in (0, 2], not {alpha!r}. "
             "The order comes first."
         )
-    if not (isinstance(beta, float | Real) and -10 <= float(beta) <= 100):
-        raise InputError(f"mittag_leffler needs a number beta from -10 to 100, not {beta!r}.")
+    if not (isinstance(beta, float | Real) and -10 <= float(beta) <= 50):
+        raise InputError(f"mittag_leffler needs a number beta from -10 to 50, not {beta!r}.")
+    if float(beta) > 3 and float(alpha) < 1e-3:
+        raise InputError("mittag_leffler needs alpha >= 0.001 if beta is above 3.")
     return float(alpha), float(beta)
 
 
@@ -101,8 +106,30 @@ def _many(alpha: float, beta: float, z: Array) -> Array:
 
 
 def _between(alpha: float, beta: float, z: Array) -> Array:
+    if beta > 3:
+        return _large_beta(alpha, beta, z)
     values = pymittagleffler.mittag_leffler(z, alpha, beta).real
     return np.where(np.isnan(values) & (z > 0), np.inf, values)
+
+
+def _large_beta(alpha: float, beta: float, z: Array) -> Array:
+    """The power series while its terms fall from the start, and past that a stable recurrence."""
+    radius = beta**alpha
+    result, inner = np.empty(z.shape), np.abs(z) <= radius
+    result[inner] = _series(alpha, beta, z[inner], radius)
+    steps, outer = math.ceil((beta - 2.5) / alpha), z[~inner]
+    values = _between(alpha, beta - steps * alpha, outer)
+    for first in special.rgamma(beta - alpha * np.arange(steps, 0, -1)):
+        values = (values - first) / outer
+    result[~inner] = values
+    return result
+
+
+def _series(alpha: float, beta: float, z: Array, radius: float) -> Array:
+    """The power series in z / radius, so that no coefficient underflows."""
+    k = np.arange(int((40 + 2.5 * radius ** (1 / alpha)) / alpha))
+    scaled = np.exp(k * math.log(radius) - special.gammaln(alpha * k + beta))
+    return _horner(_trimmed(scaled, 1.0), z / radius)
 
 
 def _poles(alpha: float, beta: float, z: Array) -> Array:

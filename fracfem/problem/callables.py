@@ -38,7 +38,7 @@ def takes_time(function: Callable[..., Any], label: str, *, reaction: bool = Fal
     misplaced = (
         "y" in names[1:required]
         or "x" in names[length - 1 : required]
-        or (required > 1 and "t" in names[: length - 1])
+        or "t" in names[: length - 1]
         or "u" in names[1 if reaction else 0 : required]
     )
     if required not in (0, 1, length) or misplaced:
@@ -104,7 +104,7 @@ class PointFunction:
             return np.zeros(x.shape[1:])
         result = self.raw(x, t)
         for index in self.entry:
-            if not (np.iterable(result) and len(result) == self.dim):
+            if not (isinstance(result, list | tuple) or np.ndim(result)) or len(result) != self.dim:
                 raise InputError(
                     f"{self.label}: the function must return {self.dim} entries along each axis "
                     f"at every call, and did not at {place(x, 0, t)}."

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from fracfem import checks
 from fracfem.arrays import Array
 from fracfem.errors import InputError
 from fracfem.problem.callables import PointFunction
@@ -95,9 +96,7 @@ class Compiler:
                 f"{label}: {reprlib.repr(given)} is not a field. Give a real number, a formula, "
                 "a function of (x) or (x, t), or a dict from subdomains to these."
             )
-        if not abs(given) <= np.finfo(float).max.item():
-            raise InputError(f"{label}: {reprlib.repr(given)} is not a finite number.")
-        return number(float(given))
+        return number(checks.number(given, f"{label}: the value"))
 
     def try_out(self, field: Field) -> None:
         """Evaluate at a few points of each piece, to refuse early what cannot work."""

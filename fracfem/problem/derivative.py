@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from fracfem.errors import InputError
-from fracfem.problem.functions import TRUTHS
+from fracfem.problem.functions import STEPS
 from fracfem.problem.tree import ONE, ZERO, Node, apply, substitute, total, variable, walk
 
 _ROOT_PI = math.sqrt(math.pi)
@@ -45,14 +45,13 @@ _BESSEL = {
     "besseli": (0.5, 0.5),
     "besselk": (-0.5, -0.5),
 }
-_STEPS = TRUTHS | {"sign", "floor", "ceil", "heaviside"}
 
 
 def derivative(root: Node, name: str, step: Node | None = None) -> Node:
     """d root / d name. Python functions in the tree are differenced with `step`."""
     slopes: dict[Node, Node] = {}
     for node in walk(root, enter=lambda node: name in node.names):
-        if name not in node.names or node.op in _STEPS:
+        if name not in node.names or node.op in STEPS:
             slopes[node] = ZERO
         elif node.op == "variable":
             slopes[node] = ONE
@@ -61,6 +60,23 @@ def derivative(root: Node, name: str, step: Node | None = None) -> Node:
         else:
             slopes[node] = _rule(node, [slopes[arg] for arg in node.args])
     return slopes[root]
+
+
+def sensitivity(root: Node) -> Node:
+    """A bound on the rounding error of `root`, to first order, in units of the machine epsilon."""
+    errors: dict[Node, Node] = {}
+    for node in walk(root):
+        inherited = [errors[arg] for arg in node.args]
+        if node.op == "number" or node.op in STEPS:
+            errors[node] = ZERO
+        elif node.op == "where":
+            errors[node] = apply("where", node.args[0], *inherited[1:])
+        else:
+            errors[node] = apply("abs", node) + total(
+                apply("abs", _rule(node, [e if k == i else ZERO for k, e in enumerate(inherited)]))
+                for i in range(len(inherited))
+            )
+    return errors[root]
 
 
 def _difference(node: Node, name: str, step: Node | None) -> Node:

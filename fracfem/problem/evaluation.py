@@ -104,7 +104,8 @@ class Bound:
         self._timed = _Program([TIME], timed)
         self._program = _Program([*fixed, *timed, Node("variable", value="u")], [root])
 
-    def __call__(self, t: float, u: Any = None) -> Any:
+    def __call__(self, t: Any, u: Any = None) -> Any:
+        """t may be an array if no points are bound."""
         with np.errstate(all="ignore"):
             timed = self._timed._run([np.float64(t)])
             return self._program.run([*self._fixed, *timed, u])[0]

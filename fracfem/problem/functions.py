@@ -103,6 +103,8 @@ OPERATIONS = OPERATORS | FUNCTIONS
 
 COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
 TRUTHS = COMPARISONS | {"and", "or", "not"}
+STEPS = TRUTHS | {"sign", "floor", "ceil", "heaviside"}  # constant between their jumps
+JUMPS = STEPS | {"where", "mod", "atan2"}
 
 ALIASES = {
     **{

@@ -2,9 +2,9 @@
 
 import html
 from dataclasses import KW_ONLY, dataclass, field, fields
-from numbers import Real
 from typing import Any
 
+from fracfem import checks
 from fracfem.errors import InputError
 from fracfem.problem.data import ProblemData
 from fracfem.problem.formula import parse
@@ -112,8 +112,4 @@ class Problem:
 def _lipschitz(given: Any) -> float:
     if isinstance(given, str):
         return parse(given, (), "lipschitz").tree.value
-    if isinstance(given, bool) or not isinstance(given, Real) or not abs(given) < 1e308:
-        raise InputError(
-            f"lipschitz: give a finite number, an upper bound on d reaction / du, not {given!r}."
-        )
-    return float(given)
+    return checks.number(given, "lipschitz, an upper bound on d reaction / du,")

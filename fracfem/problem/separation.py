@@ -129,8 +129,12 @@ def _function(node: Node, a: Products, box: Box) -> Products | None:
         decaying = high <= _LARGEST_EXPONENT and bounds(p, box)[1] <= _LARGEST_EXPONENT
         return _product(apply(op, p), apply(op, q)) if moderate or decaying else None
     other = "cos" if op == "sin" else "sin"
+    # With the sign taken out, waves in both directions share their factors in t.
+    sign = math.copysign(1.0, next((c for (g, _), c in a.items() if g is not ONE), 1.0))
+    p = total(sign * c * g for (g, _), c in a.items() if g is not ONE)
     first = _product(apply(op, p), apply("cos", q))
-    return _add(first, _product(apply(other, p), apply("sin", q)), 1.0 if op == "sin" else -1.0)
+    second = _product(apply(other, p), apply("sin", q))
+    return _add(second, first, sign) if op == "sin" else _add(first, second, -sign)
 
 
 def _product(g: Node, h: Node) -> Products:
