@@ -103,7 +103,10 @@ def batches(count: int, size: int) -> Iterator[slice]:
 
 
 def groups_of(mesh: Any) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The boundaries and subdomains as plain index arrays, whatever form they were given in."""
+    """The boundaries and subdomains as plain index arrays, whatever form they were given in.
+
+    The node sets of a mesh file count as boundaries.
+    """
 
     def plain(groups: dict | None) -> dict[str, Array]:
         arrays = {str(name): np.asarray(members) for name, members in (groups or {}).items()}
@@ -112,4 +115,9 @@ def groups_of(mesh: Any) -> tuple[dict[str, Array], dict[str, Array]]:
             for name, a in arrays.items()
         }
 
-    return plain(mesh.boundaries), plain(mesh.subdomains)
+    return plain(mesh.boundaries) | node_sets_of(mesh), plain(mesh.subdomains)
+
+
+def node_sets_of(mesh: Any) -> dict[str, Array]:
+    """The outer facets that each node set of a mesh file covers."""
+    return getattr(mesh, "node_sets", {})

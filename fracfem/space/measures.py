@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fracfem.arrays import Array
-from fracfem.space.geometry import batches, determinants, groups_of, jacobians
+from fracfem.space.geometry import batches, determinants, groups_of, jacobians, node_sets_of
 from fracfem.space.shapes import shape_of
 from fracfem.space.topology import prime
 
@@ -13,9 +13,9 @@ from fracfem.space.topology import prime
 def describe(mesh: Any) -> dict[str, Any]:
     """What a mesh holds, in plain numbers, lists and strings.
 
-    `bounding_box` has a [low, high] per axis. `boundaries` and `subdomains` map names to
-    measures, where a point has measure 1; `boundary_facets` and `subdomain_cells` map them to
-    counts. `unnamed_boundary` is the measure of the part of the outer boundary that is in no
+    `bounding_box` has a [low, high] per axis. `boundaries`, `node_sets` and `subdomains` map
+    names to measures, where a point has measure 1; `boundary_facets` and `subdomain_cells` map
+    them to counts. `unnamed_boundary` is the measure of the outer boundary that is in no
     group, and `interior_boundaries` lists the groups that have facets inside the domain.
     """
     shape, order = shape_of(mesh)
@@ -25,6 +25,8 @@ def describe(mesh: Any) -> dict[str, Any]:
     areas = np.zeros(mesh.nfacets)
     wanted = np.union1d(outer, named)
     areas[wanted] = facet_measures(mesh, wanted)
+    sizes = {name: float(areas[a].sum()) for name, a in boundaries.items()}
+    node_sets = node_sets_of(mesh)
     return {
         "dimension": shape.dim,
         "cell_type": shape.name,
@@ -36,7 +38,8 @@ def describe(mesh: Any) -> dict[str, Any]:
         "measure": float(volumes.sum()),
         "boundary_measure": float(areas[outer].sum()),
         "unnamed_boundary": float(areas[np.setdiff1d(outer, named)].sum()),
-        "boundaries": {name: float(areas[a].sum()) for name, a in boundaries.items()},
+        "boundaries": {name: size for name, size in sizes.items() if name not in node_sets},
+        "node_sets": {name: sizes[name] for name in node_sets},
         "subdomains": {name: float(volumes[a].sum()) for name, a in subdomains.items()},
         "boundary_facets": {name: len(a) for name, a in boundaries.items()},
         "subdomain_cells": {name: len(a) for name, a in subdomains.items()},

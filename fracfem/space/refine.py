@@ -9,7 +9,14 @@ import numpy as np
 from fracfem import limits
 from fracfem.arrays import Array
 from fracfem.errors import InputError
-from fracfem.space.geometry import batches, groups_of, local_nodes, make_mesh, quadratic_nodes
+from fracfem.space.geometry import (
+    batches,
+    groups_of,
+    local_nodes,
+    make_mesh,
+    node_sets_of,
+    quadratic_nodes,
+)
 from fracfem.space.shapes import TETRAHEDRON, TRIANGLE, Shape, shape_of
 from fracfem.space.topology import find_columns, prime
 
@@ -101,6 +108,7 @@ def _refine_once(mesh: Any) -> Any:
         near = fine.t2f.reshape(len(fine.t2f), count, -1)[:, cells].ravel()
         found = find_columns(fine.facets[:, near], parts.reshape(-1, parts.shape[-1]).T)
         fine._boundaries[name] = np.sort(near[found])
+    fine.node_sets = {name: fine._boundaries.pop(name) for name in node_sets_of(mesh)}
     return fine
 
 
