@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from fracfem.stepping.solution import Solution
     from fracfem.stepping.solve import solve
     from fracfem.storage.solutions import load
-    from fracfem.studies.study import study
+    from fracfem.studies.study import study, sweep
 
 __version__ = "0.1.0"
 
@@ -45,6 +45,7 @@ _HOMES = {
     "register_scheme": "schemes.registry",
     "solve": "stepping.solve",
     "study": "studies.study",
+    "sweep": "studies.study",
 }
 
 __all__ = [
@@ -72,6 +73,7 @@ __all__ = [
     "register_scheme",
     "solve",
     "study",
+    "sweep",
 ]
 
 

@@ -1,0 +1,106 @@
+"""The table of a study for the terminal, and as Markdown, HTML and CSV."""
+
+import csv
+import html
+import io
+import math
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from fracfem.output.study_table import WORDS, alpha_text, table
+
+if TYPE_CHECKING:
+    from fracfem.studies.results import Study
+
+
+def as_text(studies: Sequence["Study"]) -> str:
+    shown = table(studies)
+    rows = [shown.columns, *(row for block in shown.blocks for row in block)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rule = "-" * (sum(widths) + 2 * len(widths) - 2)
+    width = max(len(rule), 72)
+
+    def line(row: list[str]) -> str:
+        cells = zip(shown.columns, row, widths, strict=True)
+        return "  ".join(
+            c.ljust(w) if name in WORDS else c.rjust(w) for name, c, w in cells
+        ).rstrip()
+
+    lines = [textwrap.fill(shown.caption, width), "", line(shown.columns)]
+    for block in shown.blocks:
+        lines += [rule, *map(line, block)]
+    lines += [""] * bool(shown.notes)
+    for number, note in enumerate(shown.notes, 1):
+        lines.append(textwrap.fill(f"{number}. {note}", width, subsequent_indent="   "))
+    return "\n".join(lines) + "\n"
+
+
+def as_markdown(studies: Sequence["Study"]) -> str:
+    shown = table(studies)
+
+    def line(row: list[str]) -> str:
+        return f"| {' | '.join(map(_markdown, row))} |"
+
+    lines = [_markdown(shown.caption), "", line(shown.columns)]
+    lines.append(line([":--" if name in WORDS else "--:" for name in shown.columns]))
+    lines += [line(row) for block in shown.blocks for row in block]
+    lines += [""] * bool(shown.notes)
+    lines += [f"{number}. {_markdown(note)}" for number, note in enumerate(shown.notes, 1)]
+    return "\n".join(lines) + "\n"
+
+
+def as_html(studies: Sequence["Study"]) -> str:
+    shown = table(studies)
+
+    def line(row: list[str], tag: str = "td") -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in row)}</tr>"
+
+    bodies = "".join(f"<tbody>{''.join(map(line, block))}</tbody>" for block in shown.blocks)
+    notes = "".join(f"<li>{html.escape(note)}</li>" for note in shown.notes)
+    return (
+        f"<table><caption>{html.escape(shown.caption)}</caption>"
+        f"<thead>{line(shown.columns, 'th')}</thead>{bodies}</table>"
+    ) + (f"<ol>{notes}</ol>" if notes else "")
+
+
+def as_csv(studies: Sequence["Study"]) -> str:
+    """Every row stands alone, with all digits. What is missing is an empty cell."""
+    rows = [_record(study, k) for study in studies for k in range(len(study.errors))]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def _record(study: "Study", k: int) -> dict[str, Any]:
+    return {
+        "scheme": study.scheme,
+        "alpha": study.alpha if isinstance(study.alpha, float) else alpha_text(study.alpha),
+        "grading": study.grading,
+        "sigma": study.sigma,
+        "norm": study.norm,
+        "at": study.at,
+        "against": "exact" if study.exact else "halved",
+        "steps": study.steps[k],
+        "h": study.h[k],
+        "error": study.errors[k],
+        "order": study.orders[k - 1] if k else None,
+        "expected_order": study.expected_order,
+        "bound": study.bounds[k],
+        "log10_paper": study.log10_paper[k],
+        "notes": " ".join(str(note) for note in study.notes if k in note.rows),
+    }
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        # A spreadsheet would run a cell that starts like a formula.
+        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + " ".join(value.split())
+    return "" if value is None or math.isnan(value) else str(value)
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&~$#])", r"\\\1", " ".join(text.split()))
