@@ -81,6 +81,8 @@ def _read_binary(path: Path) -> Contents:
             mesh = read_binary_buffer(file)
         except (meshio.ReadError, AttributeError) as error:
             raise ValueError(str(error)) from error
+        except MemoryError as error:  # meshio reserves room for a count before it reads
+            raise ValueError("it announces more data than memory holds") from error
     if "End-of-file" in printed.getvalue():
         raise ValueError("its last word, End, is missing")
     if cells := re.search(r"Gmf(\w+[PQ][2-9])\b", printed.getvalue()):
