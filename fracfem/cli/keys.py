@@ -108,28 +108,33 @@ def _split(override: str) -> tuple[str, list[str], Any]:
         key = _plain(first)
     else:
         raise unknown("section", first, SECTIONS) if rest else _stray(None, first)
+    return key, rest, typed(key, text)
+
+
+def typed(key: str, text: str) -> Any:
+    """A value from the command line."""
     try:
-        return key, rest, toml_text.parse(f"{key} = {text}")[key]
+        return toml_text.parse(f"{key} = {text}")[key]
     except InputError:
-        if text[0] in "[{" or text.endswith(".000"):
+        if text.startswith(("[", "{")) or text.endswith(".000"):
             raise
-        return key, rest, text  # a formula or a name, whose quotes the shell took
+        return text  # a formula or a name, whose quotes the shell took
 
 
 def _plain(key: str) -> str:
     return key.strip().lower()
 
 
-def _known(section: str | None, typed: str) -> str:
-    key = _plain(typed)
+def _known(section: str | None, spelling: str) -> str:
+    key = _plain(spelling)
     if key in OPTIONS or (key in _HOME and _HOME[key] == section):
         return key
-    raise _stray(section, typed)
+    raise _stray(section, spelling)
 
 
-def _stray(section: str | None, typed: str) -> InputError:
-    key, here = _plain(typed)[:80], SECTIONS.get(section or "", OPTIONS if section else ())
-    label = f"{section}.{typed[:80]}" if section else typed[:80]
+def _stray(section: str | None, spelling: str) -> InputError:
+    key, here = _plain(spelling)[:80], SECTIONS.get(section or "", OPTIONS if section else ())
+    label = f"{section}.{spelling[:80]}" if section else spelling[:80]
     if key in _HOME:
         return InputError(f"{label}: it belongs under [{_HOME[key]}]. Move it there.")
     if key in SECTIONS:

@@ -1,4 +1,4 @@
-"""The `fracfem` command: it picks a subcommand, and turns every failure into a line and a status."""
+"""The `fracfem` command: it picks a subcommand, and turns any failure into a line and a status."""
 
 import argparse
 import errno

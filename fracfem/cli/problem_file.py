@@ -97,5 +97,5 @@ def _save(value: Any, end: float) -> Any:
         return values.count(value, "save", 0)
     except InputError:
         raise InputError(
-            f'save: give a number of frames, "all", or a list of times such as [0.5], not {value!r}.'
+            f'save: give a number of frames, "all", or a list of times like [0.5], not {value!r}.'
         ) from None

@@ -8,6 +8,7 @@ before its attributes are set, and `restored`, called after.
 import hashlib
 import json
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -24,7 +25,9 @@ from fracfem.storage import archive
 from fracfem.storage.settings import describe_settings
 
 _SHARE = 0.03  # of the run's time
-_SHORTEST_GAP = 0.5  # seconds
+# In seconds. Without the longest, a state that grows fast enough would never be worth writing.
+_SHORTEST_GAP, _LONGEST_GAP = 0.5, 600.0
+_SPEED = 3e8  # bytes a second
 _REMEDY = "Delete it, or run again from the start."
 
 
@@ -34,46 +37,67 @@ class Checkpoints:
     def __init__(self, path: Path, run: Run) -> None:
         self.path, self._run = path, run
         self.seconds = 0.0  # spent on writing
-        self._last = perf_counter()
-        self._gap, self._speed = _SHORTEST_GAP, 2e8  # bytes a second, until measured
+        self._last, self._gap = perf_counter(), _SHORTEST_GAP
+        self._cost, self._size = 0.0, 0  # of the last one
+
+    @cached_property
+    def fingerprint(self) -> dict[str, str]:
+        """A digest of each thing that must be the same for a checkpoint to fit."""
+        return {
+            name: hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+            for name, value in _identity(self._run).items()
+        }
 
     def save_if_due(self) -> None:
         """Save when enough has been computed since the last time to be worth the writing."""
         waited = perf_counter() - self._last
         if waited >= self._gap:
-            size = sum(array.nbytes for array in _snapshot(self._run).values())
-            self._gap = max(size / self._speed / _SHARE, _SHORTEST_GAP)
-            if waited >= self._gap:
+            # A small file costs mostly the wait for the disk, so only the growth is scaled.
+            growth = max(_size(_snapshot(self._run)) - self._size, 0)
+            cost = self._cost + growth / _SPEED
+            if waited >= min(cost / _SHARE, _LONGEST_GAP):
                 self.save()
+            else:
+                self._gap = min(max(cost / _SHARE, waited + _SHORTEST_GAP), _LONGEST_GAP)
 
     def save(self) -> None:
-        """Call between steps only."""
+        """Call between steps only. If it fails, the last checkpoint stays whole."""
         began, arrays = perf_counter(), _snapshot(self._run)
-        archive.write(self.path, "checkpoint", {"run": _identity(self._run)}, arrays)
-        self._last = perf_counter()
-        self.seconds += self._last - began
-        self._speed = sum(array.nbytes for array in arrays.values()) / (self._last - began)
-        self._gap = max((self._last - began) / _SHARE, _SHORTEST_GAP)
+        try:
+            archive.write(self.path, "checkpoint", {"fingerprint": self.fingerprint}, arrays)
+        finally:
+            self._last = perf_counter()
+            self._cost, self._size = self._last - began, _size(arrays)
+            self.seconds += self._cost
+            self._gap = max(self._cost / _SHARE, _SHORTEST_GAP)
 
     def resume(self) -> None:
         """Bring a fresh run to the state in the file. Refuses a damaged or a foreign one."""
         header, arrays = archive.read(self.path, "checkpoint", _REMEDY)
-        stored, present = header.get("run", {}), json.loads(json.dumps(_identity(self._run)))
-        changed = [name for name, value in present.items() if stored.get(name) != value]
-        if changed:
-            raise InputError(
-                f"{self.path} is the checkpoint of another problem, which differs in its "
-                f"{' and '.join(changed)}. Undo the change, or run again from the start."
-            )
+        self.refuse_foreign(header.get("fingerprint"), f"{self.path} is the checkpoint of")
         try:
             _restore(self._run, arrays)
-        except (KeyError, ValueError) as error:
+        except (KeyError, ValueError, IndexError) as error:
             raise InputError(f"{self.path} is incomplete. {_REMEDY}") from error
         self._last = perf_counter()
 
+    def refuse_foreign(self, fingerprint: Any, subject: str) -> None:
+        """`subject` begins the message, and "another problem" follows it."""
+        stored = fingerprint if isinstance(fingerprint, dict) else {}
+        changed = [name for name, value in self.fingerprint.items() if stored.get(name) != value]
+        if changed:
+            raise InputError(
+                f"{subject} another problem, which differs in its {' and '.join(changed)}. "
+                "Undo the change, or run again from the start, without --resume."
+            )
+
+
+def _size(arrays: Mapping[str, Array]) -> int:
+    """In bytes, with each array's overhead counted as the bytes that take as long to write."""
+    return sum(array.nbytes + 20_000 for array in arrays.values())
+
 
 def _identity(run: Run) -> dict[str, Any]:
-    """What must be the same for a checkpoint to fit."""
     problem, time = run.problem, run.time
     description = describe(problem)
     if description is None:
@@ -86,7 +110,7 @@ def _identity(run: Run) -> dict[str, Any]:
     marks = [] if run.frames.marks is None else run.frames.marks
     return {
         "equation": description,
-        "mesh": _digest(*(array for _, array in sorted(pack(problem.mesh).items()))),
+        "mesh": {name: _digest(array) for name, array in pack(problem.mesh).items()},
         "settings": describe_settings(run.settings),
         "time grid": _digest(grid),
         "saved times and probes": _digest(marks, run.probe_points),

@@ -1,0 +1,138 @@
+"""What all pictures share. Layout engines and mathtext would each double the time to draw."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from fracfem.arrays import Array
+from fracfem.files import replacing
+from fracfem.output.marks import PICTURE_SOFTWARE
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY = COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"),
+)
+_STYLE: Any = {
+    "figure.dpi": 100,
+    "font.size": 9,
+    "text.parse_math": False,
+    "axes.titlesize": 10,
+    "axes.titley": 1.03,  # a fixed place, which spares measuring every tick label
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-3, 5),
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+}
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_BUCKETS = 600
+
+
+@contextmanager
+def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
+    """A figure of this size in inches, saved as a PNG when the block ends."""
+    # The user's matplotlibrc could ask for LaTeX, or for sizes that the fixed layout cannot hold.
+    defaults = {k: v for k, v in dict.items(matplotlib.rcParamsDefault) if k != "backend"}
+    with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support .* natively")
+        figure = Figure((width, height))
+        canvas = FigureCanvasAgg(figure)
+        yield figure
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            canvas.print_png(
+                file, metadata={"Software": PICTURE_SOFTWARE}, pil_kwargs={"compress_level": 2}
+            )
+
+
+def panel(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Axes at a place given in inches."""
+    across, up = figure.get_size_inches()
+    axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
+    axes.xaxis.set_label_coords(0.5, -0.3 / height)
+    axes.yaxis.set_label_coords(-0.58 / width, 0.5)
+    axes.locator_params(nbins=5)
+    return axes
+
+
+def legend_below(axes: Axes, columns: int = 1) -> None:
+    """Under the axes, where it hides no curve."""
+    height = axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi
+    axes.legend(loc="upper left", bbox_to_anchor=(0, -0.48 / height), ncols=columns, borderpad=0)
+
+
+def curve(axes: Axes, x: Array, y: Array, **style: Any) -> None:
+    """Plot against increasing x. Of a long curve only the extremes in each pixel are drawn."""
+    if len(x) > 4 * _BUCKETS:
+        starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _BUCKETS, endpoint=False)))
+        extremes = [np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)]
+        x = np.append(np.repeat(x[starts], 3), x[-1])
+        y = np.append(np.column_stack([y[starts], *extremes]), y[-1])
+    axes.plot(x, y, **({"marker": "o"} if len(x) == 1 else {}) | style)
+
+
+def log10(values: Array) -> Array:
+    """With a gap where there is no logarithm."""
+    return np.log10(np.where((values > 0) & np.isfinite(values), values, np.nan))
+
+
+def decades(axis: Any, low: float, high: float, most: int = 6) -> None:
+    """Label an axis that holds logarithms, which may lie far beyond floating point."""
+    if high - low < 2 and abs(high) < 300:
+        ticks = 10.0 ** np.floor(low) * np.outer([1, 10, 100], [1, 2, 5]).ravel()
+        if high - low < 1:
+            ticks = np.array(MaxNLocator(most, steps=[1, 2, 5]).tick_values(10**low, 10**high))
+        ticks = ticks[(ticks >= 10**low) & (ticks <= 10**high)]
+        axis.set_ticks(np.log10(ticks), [f"{tick:.6g}" for tick in ticks])
+    else:
+        axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda exponent, _: power_of_ten(exponent)))
+    getattr(axis.axes, f"set_{axis.axis_name}lim")(low, high)
+
+
+def padded_span(values: Array) -> tuple[float, float]:
+    """Limits for an axis of logarithms."""
+    finite = values[np.isfinite(values)]
+    low, high = (float(finite.min()), float(finite.max())) if len(finite) else (-1.0, 1.0)
+    margin = max(0.05 * (high - low), 0.02, 1e-9 * abs(high))
+    return low - margin, high + margin
+
+
+def power_of_ten(exponent: float) -> str:
+    if abs(exponent) >= 1e6:
+        return f"10^{exponent:.2g}".replace("e+0", "e").replace("e+", "e")
+    return "10" + str(round(exponent)).translate(_RAISED)
+
+
+def stretched_time(axis: Any, end: float, power: float) -> None:
+    """Label an axis that holds (t / end)^power, on which a start like t^alpha is a line."""
+    if power > 0.9:
+        ticks = np.array(MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, end))
+    else:
+        round_times = 10.0 ** np.floor(np.log10(end)) * np.outer(0.1 ** np.arange(6), [5, 2, 1])
+        kept: list[float] = []
+        for time in round_times[round_times <= end * (1 + 1e-12)]:
+            place = (time / end) ** power
+            if place > 0.13 and (not kept or (kept[-1] / end) ** power - place > 0.15):
+                kept.append(time)
+        ticks = np.array([0, *kept])
+    ticks = ticks[ticks <= end * (1 + 1e-12)]
+    axis.set_ticks((ticks / end) ** power, [f"{tick:.3g}" for tick in ticks])
+    axis.set_label_text("t" if power == 1 else f"t, spaced as t^{power:.2g}")
+    getattr(axis.axes, f"set_{axis.axis_name}lim")(0, 1)
+
+
+def printable(name: str, most: int = 24) -> str:
+    """A user's name as a label. Matplotlib would hide one that begins with an underscore."""
+    text = "".join(sign if sign.isprintable() else "?" for sign in name)
+    return " " * text.startswith("_") + (text if len(text) <= most else text[: most - 1] + "…")

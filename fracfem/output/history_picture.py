@@ -1,0 +1,96 @@
+"""Pictures of what a run records at every level."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fracfem.arrays import Array
+from fracfem.output.canvas import (
+    BLUE,
+    COLOURS,
+    GREY,
+    curve,
+    decades,
+    legend_below,
+    padded_span,
+    panel,
+    picture,
+    printable,
+)
+from fracfem.stepping.solution import Solution
+
+_MOST_CURVES = 8
+
+
+def draw_history(path: Path, solution: Solution) -> None:
+    """The probes, the integral of u, and the flux out of each boundary."""
+    times = solution.times
+    probes = {
+        f"({', '.join(f'{x:.4g}' for x in point)})": values
+        for point, values in zip(solution.probe_points, solution.probe_values.T, strict=True)
+    }
+    fluxes = {name: values[1:] for name, values in solution.fluxes.items()}
+    panels = [
+        ("u at the probes", times, probes),
+        ("Integral of u", times, {"": solution.integrals}),
+        ("Flux out of each boundary", solution.flux_times[1:], fluxes if len(times) > 1 else {}),
+    ]
+    panels = [entry for entry in panels if entry[2]]
+    below = 0.62 + 0.2 * np.ceil(min(max(len(probes), len(fluxes)), _MOST_CURVES) / 2)
+    with picture(path, 3.8 * len(panels), below + 2.9) as figure:
+        for k, (title, t, curves) in enumerate(panels):
+            axes = panel(figure, 0.7 + 3.8 * k, below, 2.95, 2.45)
+            drawn = _curves(axes, t, curves)
+            title += f" ({_MOST_CURVES} of {len(curves)})" * (len(curves) > _MOST_CURVES)
+            if t is not times and _cut_off_spike(axes, t, drawn):
+                title += ", less the start"
+            axes.set(title=title, xlabel="t")
+            axes.grid()
+
+
+def _curves(axes: Axes, times: Array, curves: dict[str, Array]) -> Array:
+    shown = dict(list(curves.items())[:_MOST_CURVES])
+    for k, (name, values) in enumerate(shown.items()):
+        # Dashes of different lengths let curves that coincide by symmetry all show.
+        dashes = (None, None) if k == 0 else (8 / k + 1, 1 + k / 2)
+        style = {"color": COLOURS[k % len(COLOURS)], "dashes": dashes}
+        curve(axes, times, values, label=printable(name, 20), **style)
+    if any(shown):
+        legend_below(axes, 2)
+    drawn = np.array(list(shown.values()))
+    middle = drawn.mean()
+    if np.ptp(drawn) < 1e-7 * abs(middle):  # conserved, so that only rounding is left to see
+        axes.set_ylim(*sorted([0.95 * middle, 1.05 * middle]))
+    return drawn
+
+
+def _cut_off_spike(axes: Axes, times: Array, fluxes: Array) -> bool:
+    """After a jump at t = 0 a flux is singular, and the first levels would flatten all others."""
+    later = fluxes[:, times >= times[-1] / 100]
+    low, high = min(later.min(), 0), max(later.max(), 0)
+    if not 0 < 3 * (high - low) < np.ptp(fluxes):
+        return False
+    axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+    return True
+
+
+def draw_steps(path: Path, times: Array, breaks: Array) -> None:
+    """The length of each step against the time at its end, on a plain and a logarithmic axis."""
+    lengths = np.log10(np.diff(times))
+    marker = {"marker": ".", "markersize": 3} if len(lengths) <= 400 else {}
+    with picture(path, 9.0, 3.5) as figure:
+        for k, place in enumerate((np.asarray, np.log10)):
+            axes = panel(figure, 0.8 + 4.45 * k, 0.55, 3.55, 2.55)
+            curve(axes, place(times[1:]), lengths, color=BLUE, linewidth=1.0, **marker)
+            for moment in place(breaks[breaks > 0][:50]):
+                axes.axvline(moment, color=GREY, linewidth=0.8, linestyle=":")
+            seen = lengths if k else lengths[times[1:] >= times[-1] / 1000]
+            decades(axes.yaxis, *padded_span(seen))
+            if k:
+                decades(axes.xaxis, *padded_span(place(times[1:])))
+            title = f"{len(lengths):,} steps" + ", with the breaks dotted" * bool(len(breaks))
+            axes.set(
+                title="The same from the start" if k else title, xlabel="t", ylabel="step size"
+            )
+            axes.grid()
