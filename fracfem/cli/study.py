@@ -93,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
         result.write(folder / name)
     for message in serious_notes(list(result)):
         warn(message)
-    reused = f" {ledger.reused} of {total} cases were already there." * bool(ledger.reused)
+    reused = f" Finished cases reused: {ledger.reused}." * bool(ledger.reused)
     console.say(f"\nWrote {', '.join(_FILES)} in {folder}.{reused}")
     return int(any(study.failed.any() or study.violated.any() for study in result))
 

@@ -5,13 +5,14 @@ import unicodedata
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from fracfem.output.study_table import MISSING, WORDS, Table, table
+from fracfem.output.study_table import HEADING, MISSING, WORDS, Table, table
 
 if TYPE_CHECKING:
     from fracfem.studies.results import Study
 
-_ROWS = 32  # in one float, which cannot break across pages
+_ROWS = 40  # in one float, which cannot break across pages
 _HEADS = {"N": "$N$", "h": "$h$", "sharp bound": "sharp", "paper's bound": "paper's"}
+_SYMBOLS = {"L2": "$L^2$", "H1": "$H^1$", "h": "$h$"}
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma "
     "sigma tau upsilon phi chi psi omega"
@@ -32,7 +33,7 @@ def as_latex(studies: Sequence["Study"]) -> str:
     shown = table(studies, lambda note: note.text)
     pages: list[list[list[list[str]]]] = [[]]
     for block in shown.blocks:
-        if pages[-1] and sum(map(len, pages[-1])) + len(block) > _ROWS:
+        if pages[-1] and sum(len(one) + 1.5 for one in [*pages[-1], block]) > _ROWS:
             pages.append([])
         pages[-1].append(block)
     return "% Needs \\usepackage{booktabs}.\n" + "\n".join(_float(shown, page) for page in pages)
@@ -50,11 +51,13 @@ def escape(text: str) -> str:
 
 
 def _float(shown: Table, blocks: list[list[list[str]]]) -> str:
-    columns = shown.columns
-    caption = re.sub(r"\bH1\b", "$H^1$", re.sub(r"\bL2\b", "$L^2$", escape(shown.caption)))
+    # What names a study gets a line of its own, or the table would be wider than a page.
+    lead = sum(name in HEADING for name in shown.columns)
+    names, columns = shown.columns[:lead], shown.columns[lead:]
+    caption = " ".join(_SYMBOLS.get(word, word) for word in escape(shown.caption).split())
     lines = [
         r"\begin{table}[htbp]",
-        r"\centering\footnotesize\setlength{\tabcolsep}{3.5pt}",
+        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
         f"\\caption{{{caption}}}\\smallskip",
         f"\\begin{{tabular}}{{{''.join('l' if name in WORDS else 'r' for name in columns)}}}",
         r"\toprule",
@@ -65,8 +68,12 @@ def _float(shown: Table, blocks: list[list[list[str]]]) -> str:
         lines.append(f"\\cmidrule(l){{{before + 1}-{before + 2}}}")
     lines.append(" & ".join(_HEADS.get(name) or escape(name) for name in columns) + r" \\")
     for block in blocks:
-        lines.append(r"\midrule")
-        lines += [" & ".join(map(_cell, columns, row)) + r" \\" for row in block]
+        values = [
+            f"{escape(n)} = {_cell(n, v)}" for n, v in zip(names[1:], block[0][1:], strict=False)
+        ]
+        heading = ", ".join([escape(block[0][0]), *values])
+        lines += [r"\midrule", f"\\multicolumn{{{len(columns)}}}{{l}}{{{heading}}} \\\\"]
+        lines += [" & ".join(map(_cell, columns, row[lead:])) + r" \\" for row in block]
     lines += [r"\bottomrule", r"\end{tabular}"]
     if shown.notes:
         marks = {mark for block in blocks for row in block for mark in row[-1].split(",")}

@@ -19,17 +19,18 @@ _MARKERS = "os^Dv<>"  # seven, against ten colours, so that many studies stay ap
 
 
 def plot(studies: Sequence["Study"]) -> Figure:
-    figure = Figure(figsize=(7.4, max(4.0, 0.2 * len(studies) + 1)), layout="constrained")
+    figure = Figure(figsize=(7.8, max(4.0, 0.2 * len(studies) + 1)), layout="constrained")
     axes, first = figure.add_subplot(xscale="log", yscale="log"), studies[0]
     x = first.h if first.axis == "space" else first.steps
     keys = [_draw(axes, x, study, k) for k, study in enumerate(studies)]
     if any(study.expected_order for study in studies):
-        keys.append(Line2D([], [], color="0.3", ls="--", lw=0.9, label="expected slope"))
+        keys.append(
+            Line2D([], [], color="0.3", ls="--", lw=0.9, label="expected order (in brackets)")
+        )
     if any(_doubted(study).any() for study in studies):
         keys.append(Line2D([], [], color="0.3", ls="", marker="o", mfc="w", label="with a warning"))
     axes.set_xticks(x, [f"{value:.3g}" if first.axis == "space" else str(value) for value in x])
     axes.xaxis.set_minor_locator(NullLocator())
-    axes.margins(x=0.1)
     axes.set_xlabel("cell size h" if first.axis == "space" else "steps N")
     axes.set_ylabel(quantity(first))
     axes.grid(color="0.9")
@@ -56,20 +57,11 @@ def _draw(axes: Axes, x: Array, study: "Study", k: int) -> Line2D:
     axes.plot(x, errors, color=colour, marker=marker, ms=5)
     axes.plot(x[doubted], errors[doubted], color=colour, marker=marker, ms=5, ls="", mfc="w")
     if study.expected_order and len(known) > 1:
-        ends, in_space = x[known[-2:]], study.axis == "space"
-        slope = study.expected_order * (1 if in_space else -1)
-        line = 0.6 * errors[known[-1]] * (ends / ends[-1]) ** slope
+        ends = x[known[-2:]]
+        slope = study.expected_order * (1 if study.axis == "space" else -1)
+        line = 0.75 * errors[known[-1]] * (ends / ends[-1]) ** slope
         axes.plot(ends, line, color=colour, ls="--", lw=0.9)
-        axes.annotate(
-            f"{study.expected_order:.3g}",
-            (ends[-1], line[-1]),
-            xytext=(-3 if in_space else 3, 0),
-            textcoords="offset points",
-            ha="right" if in_space else "left",
-            va="center",
-            color=colour,
-            fontsize="small",
-        )
+        key.set_label(f"{label(study)} ({study.expected_order:.3g})")
     return key
 
 

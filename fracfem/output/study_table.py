@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 MISSING = "-"
 NORM_NAMES = {"l2": "L2", "h1": "H1", "max": "maximum"}
+#: The first columns, which name a study and are filled in its first row alone.
+HEADING = ("scheme", "α", "γ", "σ")
 #: The columns that hold words. The others hold numbers.
 WORDS = ("scheme", "note")
 

@@ -8,12 +8,11 @@ import numpy as np
 
 from fracfem.arrays import Array
 from fracfem.schemes.registry import scheme_name
-from fracfem.studies import theory
+from fracfem.studies import pollution, theory
 from fracfem.studies.case import Figures
 from fracfem.studies.plan import Plan
 from fracfem.studies.results import Note, Study
 
-_POLLUTED = 0.1  # This share of an error of order 2 lowers the observed order by 0.1.
 _ROUNDING = 1e-12  # of the solution's size
 _SOLVER = 1e-9  # likewise, for the solver "auto"
 _STALLED = 0.25  # of the expected order
@@ -30,6 +29,8 @@ def assess(plan: Plan, figures: Sequence[Figures]) -> Study:
     alpha = case.problem.data.terms.leading
     in_time = theory.order_in_time(case.settings, alpha, plan.grading, plan.sigma, case.at)
     in_space = theory.order_in_space(case.settings, case.norm)
+    check, change = plan.check, figures[-1].error
+    hidden = pollution.estimate(check, change, in_time) if check and change is not None else None
     study = Study(
         scheme=scheme_name(case.settings.scheme),
         alpha=case.problem.alpha,
@@ -47,7 +48,7 @@ def assess(plan: Plan, figures: Sequence[Figures]) -> Study:
         bounds=np.array([row.bound for row in rows], dtype=float),
         log10_paper=np.array([row.log10_paper for row in rows], dtype=float),
         violated=np.array([row.violated for row in rows]),
-        pollution=_pollution(plan, figures[-1].error, in_time, in_space),
+        pollution=hidden,
         notes=(),
     )
     doubts = list(_doubts(plan, study, figures))
@@ -62,20 +63,6 @@ def _expected(plan: Plan, in_time: float | None, in_space: float) -> float | Non
         return in_time
     more_steps = plan.rows[-1].time.steps / plan.rows[-2].time.steps
     return min(in_time, in_space * math.log(plan.h[-2] / plan.h[-1]) / math.log(more_steps))
-
-
-def _pollution(
-    plan: Plan, difference: float | None, in_time: float | None, in_space: float
-) -> float | None:
-    """Richardson's estimate of the error that is not refined, from its change under halving."""
-    if plan.check is None or difference is None:
-        return None
-    if plan.axis == "space":
-        return difference / (1 - 0.5 ** (in_time or 1.0))
-    if plan.check.norm == "h1" and plan.check.settings.space == "galerkin":
-        # The finer error is orthogonal to the difference, so the squares add.
-        return difference / math.sqrt(1 - 0.25**in_space)
-    return difference / (1 - 0.5**in_space)
 
 
 def _reported(rows: Sequence[Figures]) -> Iterator[Note]:
@@ -109,7 +96,7 @@ def _doubts(plan: Plan, study: Study, figures: Sequence[Figures]) -> Iterator[No
             f"it failed: {figures[-1].failure}"
         )
         yield Note(text, _where(np.isfinite(study.errors)), serious=True)
-    elif (polluted := (study.pollution > _POLLUTED * study.errors) & ~rounded).any():
+    elif (polluted := pollution.spoiled(study.errors, study.pollution) & ~rounded).any():
         text = (
             f"The error in {other}, about {study.pollution:.1e}, pollutes this study in "
             f"{plan.axis}. {remedy}"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fracfem import checks, limits
-from fracfem.errors import InputError
+from fracfem.errors import InputError, unknown
 from fracfem.problem.formula import parse
 from fracfem.problem.problem import Problem
 from fracfem.schemes.grids import automatic_grading, graded
@@ -19,6 +19,7 @@ from fracfem.stepping.settings import Settings
 from fracfem.studies import theory
 from fracfem.studies.case import Axis, Case
 from fracfem.studies.norms import NORMS
+from fracfem.studies.pollution import first_check
 
 _OPTIONS = ("degree", "space", "solver", "projection", "nonlinear")
 
@@ -58,8 +59,8 @@ def plans(
     """A plan for each scheme, alpha and grading. The arguments are those of `sweep`."""
     if not isinstance(problem, Problem):
         raise InputError(f"The first argument must be a fracfem.Problem, not {problem!r}.")
-    for name in options:
-        checks.choice(name, "keyword", _OPTIONS)
+    for name in options.keys() - _OPTIONS:
+        raise unknown("keyword", name, [*_OPTIONS, *(plans.__kwdefaults__ or ())])
     end = checks.positive(end, "end")
     norm, at = checks.choice(norm, "norm", NORMS), checks.choice(at, "at", ("all", "end"))
     methods = [Settings.checked(one, **options) for one in listed(scheme, "scheme")]
@@ -91,7 +92,9 @@ def plans(
             Case(one, graded(end, n, asked), settings, norm, at, halved)
             for one, n in zip(problems, counts, strict=True)
         )
-        result.append(Plan(axis, cases, _check(cases, axis), h, float(used), regularity, source))
+        result.append(
+            Plan(axis, cases, first_check(cases, axis), h, float(used), regularity, source)
+        )
     return result
 
 
@@ -104,18 +107,6 @@ def listed(value: Any, name: str) -> list[Any]:
     if not values:
         raise InputError(f"{name} is an empty list. Give at least one value.")
     return values
-
-
-def _check(cases: tuple[Case, ...], axis: Axis) -> Case | None:
-    """The error in space hardly depends on the steps, nor the reverse, so a cheap row serves.
-
-    Differences of two runs need no check: what the runs share cancels.
-    """
-    if axis == "both" or cases[0].halved:
-        return None
-    if axis == "time":
-        return replace(cases[0], halved="space")
-    return replace(cases[-2], halved="time")
 
 
 def _axis(counts: int, meshes: int) -> Axis:
@@ -146,6 +137,10 @@ def _meshes(mesh: Any, refine: Any, meshes: Any) -> list[Any]:
     family = list(meshes) if isinstance(meshes, list | tuple) else [meshes]
     if len({shape_of(one)[0] for one in listed(family, "meshes")}) > 1:
         raise InputError("The meshes of a study must all have the same kind of cell.")
+    spans = np.array([[one.p.min(axis=1), one.p.max(axis=1)] for one in family])
+    # Meshes of a curved domain may fall a little short of it.
+    if np.ptp(spans, axis=0).max() > 0.2 * np.ptp(spans, axis=1).max():
+        raise InputError("The meshes of a study must all cover the same domain.")
     _check_rising([one.nelements for one in family], "The numbers of cells")
     return family
 

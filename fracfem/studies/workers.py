@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from fracfem.errors import InputError
+from fracfem.errors import InputError, warn
 from fracfem.studies.case import Case, Figures
 from fracfem.studies.measure import failed, measure
 from fracfem.studies.parcel import Parcel, measure_parcel
@@ -51,6 +51,8 @@ def cluster(address: str) -> Iterator[Workers]:
             "`dask scheduler` prints, such as tcp://127.0.0.1:8786."
         ) from error
     with client:
+        if not client.nthreads():
+            warn(f"The cluster at {address} has no workers. The cases wait until one joins.")
         yield workers_of(client)
 
 
