@@ -7,20 +7,16 @@ import numpy as np
 from fracfem import checks
 from fracfem.arrays import Array
 from fracfem.errors import InputError
-from fracfem.gronwall import reasons, theorems
+from fracfem.gronwall import factor, levels, reasons
 from fracfem.gronwall.consistency import consistency
 from fracfem.gronwall.forcing import forcing
 from fracfem.gronwall.growth import growth
 from fracfem.gronwall.hypotheses import Assumptions
 from fracfem.gronwall.inspection import inspect
-from fracfem.gronwall.levels import check_solution, saved_levels, wall_times
 from fracfem.gronwall.march import Majorants
 from fracfem.gronwall.report import Bound
 from fracfem.stepping.solution import Solution
 from fracfem.stepping.threads import one_thread
-
-_ROUNDING = 1e-12  # of a level, relative to the largest norm
-_REPLAY = 1e-8  # how far two runs of the fast solvers may differ, likewise
 
 
 def stability(solution: Solution, *, pi_a: str = "proven") -> Bound:
@@ -29,17 +25,12 @@ def stability(solution: Solution, *, pi_a: str = "proven") -> Bound:
     `pi_a` is "proven" for the scheme's own constant of A2, or "measured" for the least one on
     this grid. A scheme that states none has it measured.
     """
-    check_solution(solution)
+    levels.check_solution(solution)
     pi_a = checks.choice(pi_a, "pi_a", ("proven", "measured"))
     system, record = solution._system, solution._record
     with one_thread():
         g, slope = forcing(system, record["t"][1:])
-        value = np.array(solution.norms, dtype=float)
-        for row, frame in saved_levels(solution).items():
-            n, norm = np.searchsorted(record.shown, row), system.norm(frame)
-            if not norm <= value[n] + _REPLAY * record["norm"].max():
-                value[n] = norm
-        uncovered = _walls_not_zero(solution)
+        value, uncovered = _norms(solution), _walls_not_zero(solution)
         return _bound("stability", solution, value, record["norm"][0], g, slope, pi_a, uncovered)
 
 
@@ -49,7 +40,7 @@ def error(solution: Solution, *, pi_a: str = "proven") -> Bound:
     The problem needs `exact` or `manufactured`. Unless every level was saved, this solves the
     problem once more. `pi_a` is as for `stability`.
     """
-    check_solution(solution)
+    levels.check_solution(solution)
     pi_a = checks.choice(pi_a, "pi_a", ("proven", "measured"))
     exact, record = solution._system.data.exact, solution._record
     if exact is None:
@@ -60,9 +51,7 @@ def error(solution: Solution, *, pi_a: str = "proven") -> Bound:
     with one_thread():
         e, ritz, g, slope = consistency(solution, exact)
         bound = _bound("error", solution, e[record.shown], e[0], g, slope, pi_a, [])
-    noise = bound._noise
-    if solution._settings.solver != "lu" and len(saved_levels(solution)) < len(e):
-        noise = _REPLAY * record["norm"].max()
+    noise = levels.replay_noise(solution)
     return replace(bound, ritz=ritz[record.shown], full_value=solution.errors, _noise=noise)
 
 
@@ -82,7 +71,8 @@ def _bound(
     g = g + record["residual"][1:]
     mu, Lambda, unknown = growth(solution, slope)
     majorants = Majorants(start, g, mu)
-    found = inspect(solution._settings.scheme, terms, times, tau, 2, majorants)
+    scheme = solution._settings.scheme
+    found = inspect(scheme, terms, times, tau, 2, majorants, measure=choice == "measured")
 
     shared = [*uncovered, *unknown, *reasons.of_both(found)]
     if not np.isfinite(g).all():
@@ -91,8 +81,8 @@ def _bound(
     stated = found.proven_pi_a if choice == "proven" else None
     pi_a = found.pi_a if stated is None else stated
     sharp_reasons = shared + ([] if unknown else reasons.of_sharp(found, mu, majorants.outrun))
-    log10_paper = theorems.log10_product(
-        theorems.log10_factor(found.alpha, times[shown], pi_a, found.rho, Lambda),
+    log10_paper = factor.log10_product(
+        factor.log10_factor(found.alpha, times[shown], pi_a, found.rho, Lambda),
         (start + 2 * np.maximum.accumulate(majorants.z))[shown],
     )
     return Bound(
@@ -108,8 +98,19 @@ def _bound(
         Lambda=Lambda,
         assumptions=found,
         notes=_notes(found, len(terms.pairs)),
-        _noise=_ROUNDING * record["norm"].max(),
+        _noise=levels.LEVEL_ROUNDING * record["norm"].max(),
     )
+
+
+def _norms(solution: Solution) -> Array:
+    """`solution.norms`, or the norm of a frame that has grown since the run recorded it."""
+    value, record = np.array(solution.norms, dtype=float), solution._record
+    ceilings = record["norm"] + levels.SOLVER_SPREAD * record["norm"].max()
+    for row, frame in levels.saved_levels(solution).items():
+        n, norm = np.searchsorted(record.shown, row), solution._system.norm(frame)
+        if not norm <= ceilings[row]:
+            value[n] = np.maximum(value[n], norm)
+    return value
 
 
 def _walls_not_zero(solution: Solution) -> list[str]:
@@ -117,8 +118,8 @@ def _walls_not_zero(solution: Solution) -> list[str]:
     if walls.zero:
         return []
     # A formula such as sin(pi x) vanishes at x = 1 only to rounding.
-    tiny = _ROUNDING / 10 * max(np.abs(frame).max() for frame in solution.frames)
-    for t in wall_times(solution)[: 1 if walls.constant else None].tolist():
+    tiny = levels.LEVEL_ROUNDING / 10 * max(np.abs(frame).max() for frame in solution.frames)
+    for t in levels.wall_times(solution)[: 1 if walls.constant else None].tolist():
         if np.abs(walls(t)).max() > tiny:
             return [
                 f"Dirichlet data that are not 0 (at t = {t:.4g}) are not covered, because they "

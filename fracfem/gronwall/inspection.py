@@ -9,23 +9,26 @@ import numpy as np
 from fracfem.arrays import Array
 from fracfem.gronwall import older
 from fracfem.gronwall.hypotheses import ROUNDING, Assumptions, Place
-from fracfem.problem.orders import Terms, as_terms
+from fracfem.gronwall.matrices import resolve
+from fracfem.problem.orders import Terms
 from fracfem.schemes.base import Scheme
-from fracfem.schemes.grids import levels
 from fracfem.schemes.history import Step
 from fracfem.schemes.integrals import cell_means, distances
 from fracfem.schemes.piecewise import PiecewiseScheme
-from fracfem.schemes.registry import get_scheme, scheme_name
+from fracfem.schemes.registry import scheme_name
 from fracfem.stepping.threads import one_thread
 
 _WHOLE_ROWS = 64  # of L1 and Alikhanov; later rows are formed only at the powers of 2
+_MEASURED_ROWS, _MEASURED_FAST_ROWS = 2000, 256  # all are formed, if the least pi_A is wanted
 COMPRESS_FROM = 300  # steps; from here a sum of exponentials is the cheaper history
 
 
-def assumptions(scheme: str | Scheme, alpha: Any, times: Any) -> Assumptions:
-    """Check A1, A2, A3 and the offset for a scheme on a grid, given as to `solve`."""
-    method, terms = get_scheme(scheme), as_terms(alpha)
-    t = levels(times, method, terms)
+def assumptions(scheme: Any, alpha: Any, times: Any) -> Assumptions:
+    """Check A1, A2, A3 and the offset for a scheme on a grid, both given as to `solve`.
+
+    In place of a scheme, a matrix laid out like `fracfem.kernels` will do. Its offset is 0.
+    """
+    method, terms, t = resolve(scheme, alpha, times)
     return inspect(method, terms, t, np.diff(t))
 
 
@@ -36,12 +39,20 @@ def inspect(
     tau: Array,
     width: int = 0,
     advance: Callable[[int, Step], Array] = lambda n, step: step.past,
+    *,
+    measure: bool = True,
 ) -> Assumptions:
-    """Check the kernels, and on the way march the sequence whose increments `advance` gives."""
-    steps = len(tau)
-    history = scheme._history(terms, width, float(times[-1]), compress=steps >= COMPRESS_FROM)
+    """Check the kernels, and on the way march the sequence whose increments `advance` gives.
+
+    Where rows are left out, `older` covers them, and pi_A may be a little above the least.
+    """
+    steps, every_row = len(tau), True
+    if isinstance(scheme, PiecewiseScheme):
+        affordable = _MEASURED_FAST_ROWS if scheme.tolerance else _MEASURED_ROWS
+        every_row = steps <= (affordable if measure else _WHOLE_ROWS)
+    compress = steps >= COMPRESS_FROM and not every_row
+    history = scheme._history(terms, width, float(times[-1]), compress=compress)
     findings, newest = _Findings(scheme, terms, tau), np.empty((steps, 3))
-    every_row = not isinstance(scheme, PiecewiseScheme)
     with one_thread():
         for n, (time, length) in enumerate(zip(times[1:].tolist(), tau.tolist(), strict=True), 1):
             step = history.propose(time, length)
@@ -50,7 +61,7 @@ def inspect(
                 findings.see_row(history.row())
             history.accept(advance(n, step))
     theta, A0, A1 = newest.T
-    if isinstance(scheme, PiecewiseScheme) and steps > _WHOLE_ROWS:
+    if isinstance(scheme, PiecewiseScheme) and not every_row:
         findings.see_other_rows(scheme, theta, A0, A1)
     weight = dict(terms.pairs)[findings.alpha]
     pi_a, place = max(findings.needed, key=lambda pair: pair[0])

@@ -10,6 +10,9 @@ from fracfem.errors import InputError
 from fracfem.stepping.replay import replay
 from fracfem.stepping.solution import Solution
 
+LEVEL_ROUNDING = 1e-12  # relative to the largest norm
+SOLVER_SPREAD = 1e-8  # how far two runs of the fast solvers may differ, likewise
+
 
 def check_solution(solution: Any) -> None:
     if not isinstance(solution, Solution):
@@ -30,6 +33,13 @@ def every_level(solution: Solution) -> Iterator[Array]:
     """u^n for each row. Where the user holds a frame, it is that frame that gets checked."""
     saved = saved_levels(solution)
     return (saved.get(row, u) for row, u in enumerate(replay(solution)))
+
+
+def replay_noise(solution: Solution) -> float:
+    """How far the levels that `replay` gives may be from those of the run itself."""
+    norms = solution._record["norm"]
+    same = solution._settings.solver == "lu" or len(saved_levels(solution)) == len(norms)
+    return float(norms.max()) * (LEVEL_ROUNDING if same else SOLVER_SPREAD)
 
 
 def wall_times(solution: Solution) -> Array:

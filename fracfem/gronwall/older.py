@@ -8,6 +8,7 @@ import numpy as np
 
 from fracfem.arrays import Array
 from fracfem.gronwall.hypotheses import ROUNDING, Place
+from fracfem.gronwall.interpolant import summed_integrals
 from fracfem.problem.orders import Terms
 from fracfem.schemes.integrals import cell_integrals
 from fracfem.schemes.piecewise import PiecewiseScheme
@@ -34,7 +35,7 @@ def first_dip(
         distance = np.cumsum(later) - theta[j + 3 : last] * later
         a, b = [], []
         for cell in (j + 2, j + 1, j):
-            mean, moment = _integrals(terms, distance, np.full(len(later), tau[cell]))
+            mean, moment = summed_integrals(terms, distance, np.full(len(later), tau[cell]))
             a.append(mean)
             b.append(moment * bends[cell])
             distance = distance + tau[cell]
@@ -55,7 +56,7 @@ def pi_a_ceiling(
     the cell's distance, which is at least the length of the next cell.
     """
     lower = Terms(tuple(pair for pair in terms.pairs if pair[0] <= alpha))
-    mean, moment = _integrals(lower, tau[1:-1], tau[:-2])
+    mean, moment = summed_integrals(lower, tau[1:-1], tau[:-2])
     entries = (mean - moment * _bends(scheme, tau)[:-1]) * (1 - (scheme.tolerance or 0))
     needed = cell_integrals(alpha, tau[1:-1], tau[:-2])[0] / entries
     k = int(needed.argmax()) + 1
@@ -65,10 +66,3 @@ def pi_a_ceiling(
 def _bends(scheme: PiecewiseScheme, tau: Array) -> Array:
     bend = scheme._bend()
     return np.zeros(len(tau) - 1) if bend is None else bend(tau[:-1], tau[1:])
-
-
-def _integrals(terms: Terms, distance: Array, tau: Array) -> Array:
-    total = np.zeros((2, len(tau)))
-    for alpha, weight in terms.pairs:
-        total += weight * np.array(cell_integrals(alpha, distance, tau))
-    return total

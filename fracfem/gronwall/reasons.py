@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from fracfem.arrays import Array
+from fracfem.gronwall.factor import longest_step
 from fracfem.gronwall.hypotheses import Assumptions
-from fracfem.gronwall.theorems import longest_step
 
 
-def of_both(found: Assumptions) -> list[str]:
+def of_both(found: Assumptions, *, offset: bool = True) -> list[str]:
     """The conditions on the kernels that the paper's bound and the sharp one share."""
     remedy = "Use 'l1', or 'alikhanov' with no step more than 7/4 times as long as the next."
     if found.monotone_failure:
         return [f"A1 fails {found._a1_fault(found.monotone_failure)}. {remedy}"]
-    if found.offset_failure:
+    if offset and found.offset_failure:
         return [f"theta <= theta^(n) fails {found._offset_fault(found.offset_failure)}. {remedy}"]
     return []
 
@@ -25,7 +25,7 @@ def of_paper(found: Assumptions, tau: Array, pi_a: float, Lambda: float, proven:
     if found.alpha == 1:
         reasons.append(
             "A1 needs positive kernels and so alpha < 1; at alpha = 1 there is no memory. "
-            "The sharp bound needs no such thing."
+            "The sharp bound covers this case."
         )
     elif found.a1_failure and not found.monotone_failure:
         reasons.append(
