@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 
 _ROWS = 40  # in one float, which cannot break across pages
 _HEADS = {"N": "$N$", "h": "$h$", "sharp bound": "sharp", "paper's bound": "paper's"}
+# In print, "l1" reads as eleven.
+_SCHEMES = {"l1": "L1", "l1-2": "L1-2", "bdf2": "BDF2-like", "alikhanov": "Alikhanov"}
+_SCHEMES |= {f"fast-{name}": f"fast {_SCHEMES[name]}" for name in ("l1", "alikhanov")}
 _SYMBOLS = {"L2": "$L^2$", "H1": "$H^1$", "h": "$h$"}
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma "
@@ -71,7 +74,7 @@ def _float(shown: Table, blocks: list[list[list[str]]]) -> str:
         values = [
             f"{escape(n)} = {_cell(n, v)}" for n, v in zip(names[1:], block[0][1:], strict=False)
         ]
-        heading = ", ".join([escape(block[0][0]), *values])
+        heading = ", ".join([_SCHEMES.get(block[0][0]) or escape(block[0][0]), *values])
         lines += [r"\midrule", f"\\multicolumn{{{len(columns)}}}{{l}}{{{heading}}} \\\\"]
         lines += [" & ".join(map(_cell, columns, row[lead:])) + r" \\" for row in block]
     lines += [r"\bottomrule", r"\end{tabular}"]

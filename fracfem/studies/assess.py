@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fracfem.arrays import Array
+from fracfem.problem.orders import DistributedOrder
 from fracfem.schemes.registry import scheme_name
 from fracfem.studies import pollution, theory
 from fracfem.studies.case import Figures
@@ -53,6 +54,9 @@ def assess(plan: Plan, figures: Sequence[Figures]) -> Study:
     )
     doubts = list(_doubts(plan, study, figures))
     notes = [*_reported(rows), *(doubts or _stall(study)), *_on_bounds(study, rows)]
+    if isinstance(study.alpha, DistributedOrder) and plan.axis != "space":
+        text = "A distributed order adds logarithms, which the expected order leaves out."
+        notes.append(Note(text, tuple(range(1, len(rows)))))
     return replace(study, notes=tuple(notes))
 
 

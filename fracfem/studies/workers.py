@@ -1,7 +1,7 @@
 """Where cases run: in this process, on an executor, or on a Dask cluster."""
 
 from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures import CancelledError, Executor, Future, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -73,6 +73,8 @@ def _on_executor(executor: Executor, cases: Mapping[int, Case]) -> Answers:
                 figures = future.result()
             except BrokenProcessPool:
                 continue
+            except CancelledError:
+                figures = Figures(failure="It was cancelled. Check that the workers still run.")
             except Exception as error:
                 figures = failed(error)
             del left[futures[future]]
