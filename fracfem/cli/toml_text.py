@@ -138,6 +138,8 @@ def _number(word: str) -> str:
     sign, whole, fraction, exponent = match.groups("")
     if not fraction and not exponent and len(whole) > 1 and whole[0] == "0":
         return word  # as in [0,05], where it is the end of a decimal
+    if len(whole) > 400:  # past any float, and Python would refuse it without saying where
+        return sign + "inf"
     return sign + (whole.lstrip("0") or "0") + (".0" if fraction == "." else fraction) + exponent
 
 

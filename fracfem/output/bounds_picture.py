@@ -25,7 +25,7 @@ from fracfem.output.canvas import (
 )
 from fracfem.output.report import Report
 
-_HEADROOM = 4  # decades above the other curves, past which the paper's bound gets its own strip
+_HEADROOM = 4  # decades above the norm, past which a bound also gets a strip of its own
 _DEPTH = 6  # decades below the largest value that are worth showing
 
 
@@ -33,41 +33,44 @@ class _Line(NamedTuple):
     label: str
     logs: Array
     style: dict[str, Any]
+    is_bound: bool = True
+
+    @property
+    def top(self) -> float:
+        return float(np.max(self.logs, where=np.isfinite(self.logs), initial=-np.inf))
 
 
 def draw_bounds(path: Path, report: Report, power: float) -> None:
     """The axis of time is spaced as t^power."""
     solution, error = report.solution, report.error
-    columns = [("Norm", *_lines("‖u_h‖", solution.norms, report.stability))]
+    columns = {"Norm": _lines("‖u_h‖", solution.norms, report.stability)}
     if solution.errors is not None:
-        lines, paper = _lines("‖u_h − u‖, the whole error", solution.errors, None)
-        if error is not None:
-            whole = lines[0]._replace(style={"color": PINK, "linewidth": 1.2})
-            lines, paper = _lines("‖u_h − R_h u‖, what the bounds bound", error.value, error)
-            lines.append(whole)
-            if error.full is not None:
-                style = {"color": GREEN, "linewidth": 1.2, "dashes": (4, 2)}
-                lines.append(_Line("bound on the whole error", log10(error.full), style))
-        columns.append(("Error", lines, paper))
-    below = 0.65 + 0.2 * max(len(lines) + bool(paper) for _, lines, paper in columns)
+        lines = [] if error is None else _lines("‖u_h − R_h u‖", error.value, error)
+        style: dict[str, Any] = {"color": PINK, "linewidth": 1.2}
+        lines.append(_Line("‖u_h − u‖, the whole error", log10(solution.errors), style, False))
+        if error is not None and error.full is not None:
+            style = {"color": GREEN, "linewidth": 1.2, "dashes": (4, 2)}
+            lines.append(_Line("sharp bound on the whole error", log10(error.full), style))
+        columns["Error"] = lines
+    below = 0.65 + 0.2 * max(map(len, columns.values()))
     with picture(path, 4.8 * len(columns) + 0.1, below + 3.5) as figure:
-        for k, (title, lines, paper) in enumerate(columns):
-            _column(figure, (0.85 + 4.8 * k, below), title, solution.times, power, lines, paper)
+        for k, (title, lines) in enumerate(columns.items()):
+            _column(figure, (0.85 + 4.8 * k, below), title, solution.times, power, lines)
 
 
-def _lines(name: str, values: Array, bound: Any) -> tuple[list[_Line], _Line | None]:
-    lines = [_Line(name, log10(values), {"color": BLUE, "linewidth": 2.0})]
+def _lines(name: str, values: Array, bound: Any) -> list[_Line]:
+    violated = bound is not None and bound.violated
+    style = {"color": RED if violated else BLUE, "linewidth": 2.0}
+    lines = [_Line(name + ": A BOUND IS VIOLATED" * violated, log10(values), style, False)]
     if bound is None:
-        return lines, None
-    if bound.violated:
-        lines[0] = _Line(f"{name}: ABOVE A BOUND", lines[0].logs, {"color": RED, "linewidth": 2.0})
+        return lines
     if bound.sharp is not None:
         lines.append(_Line("sharp bound", log10(bound.sharp), {"color": GREEN}))
     logs = np.where(np.isfinite(bound.log10_paper), bound.log10_paper, np.nan)
-    if not bound.applies:
-        label = "the paper's bound does not apply: see summary.json"
-        return lines, _Line(label, logs, {"color": GREY, "linestyle": ":"})
-    return lines, _Line("the paper's bound", logs, {"color": ORANGE})
+    if bound.applies:
+        return [*lines, _Line("the paper's bound", logs, {"color": ORANGE})]
+    label = "the paper's bound does not apply: see summary.json"
+    return [*lines, _Line(label, logs, {"color": GREY, "linestyle": ":"})]
 
 
 def _column(
@@ -77,34 +80,31 @@ def _column(
     times: Array,
     power: float,
     lines: list[_Line],
-    paper: _Line | None,
 ) -> None:
     end = times[-1] or 1.0
     places = (times / end) ** power
-    logs = np.concatenate([line.logs for line in lines])
-    logs = logs[np.isfinite(logs)]
-    if np.isfinite(lines[0].logs).any():
-        logs = logs[logs >= np.nanmax(lines[0].logs) - _DEPTH]
-    reach = np.zeros(0) if paper is None else paper.logs[np.isfinite(paper.logs)]
-    ceiling = logs.max() + _HEADROOM if len(logs) else np.inf
-    apart = paper is not None and bool((reach > ceiling).any())
-    top = [ceiling - _HEADROOM + 1] if apart else np.sort(reach)[-1:]
+    norms = np.concatenate([line.logs for line in lines if not line.is_bound])
+    largest = max(line.top for line in lines if not line.is_bound)
+    far = [line for line in lines if line.top > largest + _HEADROOM > -np.inf]
+    tops = [largest + 1 if line.top > largest + _HEADROOM else line.top for line in lines]
+    seen = np.concatenate([norms[norms >= largest - _DEPTH], [max(tops)]])
+    low, high = padded_span(seen)
 
-    axes = heading = panel(figure, *corner, 3.85, 2.1 if apart else 3.05)
-    low, high = padded_span(np.concatenate([logs, top]))
-    for line in [*lines, *([paper] if paper else [])]:
+    axes = heading = panel(figure, *corner, 3.85, 2.1 if far else 3.05)
+    for line in lines:
         # Far outside the axes, the renderer would spend its time on dots that nobody sees.
         curve(axes, places, np.clip(line.logs, low - 99, high + 99), label=line.label, **line.style)
     decades(axes.yaxis, low, high)
     stretched_time(axes.xaxis, end, power)
     axes.grid()
     legend_below(axes)
-    if not len(logs):
+    if largest == -np.inf:
         axes.text(0.5, 0.5, "0 at every level", ha="center", transform=axes.transAxes)
-    if paper and apart:
+    if far:
         heading = panel(figure, corner[0], corner[1] + 2.3, 3.85, 0.75)
-        curve(heading, places, paper.logs, **paper.style)
-        decades(heading.yaxis, *padded_span(np.array([high, reach.max()])), most=3)
+        for line in far:
+            curve(heading, places, line.logs, **line.style)
+        decades(heading.yaxis, *padded_span(np.array([high, *(line.top for line in far)])), most=3)
         heading.set(xlim=(0, 1), xticks=[])
         heading.grid()
         heading.text(0.02, 0.85, "on a scale of its own", color=GREY, transform=heading.transAxes)

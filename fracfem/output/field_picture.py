@@ -44,7 +44,7 @@ def _line(
     places = (times / end) ** power
     with picture(path, 9.6, 4.0) as figure:
         axes = panel(figure, 0.8, 1.0, 3.6, 2.65)
-        chosen = np.unique(np.abs(places - np.linspace(0, 1, 6)[:, None] ** 2).argmin(axis=1))
+        chosen = np.unique(np.abs(places - np.linspace(0, 1, 6)[:, None] ** 1.5).argmin(axis=1))
         for k, shade in zip(chosen, np.linspace(0.85, 0, len(chosen)), strict=True):
             colour = colormaps["plasma"](shade)
             curve(axes, x[order], frames[k][order], color=colour, label=f"t = {times[k]:.3g}")
@@ -63,7 +63,7 @@ def _line(
             np.nan
         )
         axes = panel(figure, 5.2, 1.0, 3.4, 2.65)
-        scale = _scale(image)
+        scale = _scale(np.array([(line.min(), line.max()) for line in lines.values()]))
         _show(axes, image, (x.min(), x.max(), 0, 1), scale)
         stretched_time(axes.yaxis, end, power)
         axes.set(title=f"u, between its {len(times)} saved frames", xlabel="x")

@@ -11,9 +11,9 @@ from fracfem.output.canvas import COLOURS, curve, decades, padded_span, panel, p
 
 def draw_kernels(path: Path, title: str, rows: Mapping[str, tuple[Array, Array]]) -> None:
     """`rows` has A^(n)_j and P^(n)_j, for j = 0..n-1, under the label of each grid."""
-    with picture(path, 6.4, 6.4) as figure:
-        for k, name in enumerate(("kernels A⁽ⁿ⁾ⱼ", "complementary kernels P⁽ⁿ⁾ⱼ")):
-            axes = panel(figure, 0.9, 3.65 - 3.1 * k, 5.25, 2.35)
+    with picture(path, 6.4, 6.6) as figure:
+        for k, name in enumerate(("kernels A", "complementary kernels P")):
+            axes = panel(figure, 0.9, 3.85 - 3.3 * k, 5.25, 2.35)
             # A kernel that fails A1 may be negative, which a logarithm would hide.
             positive = all((pair[k] > 0).all() for pair in rows.values())
             curves = {
@@ -25,7 +25,7 @@ def draw_kernels(path: Path, title: str, rows: Mapping[str, tuple[Array, Array]]
                 curve(axes, np.arange(len(values)), values, label=label, marker=marker, **style)
             if positive:
                 decades(axes.yaxis, *padded_span(np.concatenate(list(curves.values()))))
-            axes.set(title=f"The {name}" if k else f"The {name}: {title}", xlabel="j")
+            axes.set(title=f"The {name}" if k else f"The {name}: {title}", xlabel="j = n − k")
             axes.locator_params("x", integer=True, nbins=8)
             axes.grid()
             if not k:

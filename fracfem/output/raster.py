@@ -24,7 +24,7 @@ class Raster:
 
 
 def rasterise(points: Array, triangles: Array, width: int, height: int) -> Raster:
-    """Fill the image with the points' bounding box. A third coordinate is the nearness to the eye."""
+    """Fill the image with the points' bounding box. A third coordinate points at the eye."""
     low, high = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
     x, y = ((points[:, :2] - low) / (high - low) * [width, height] - 0.5).T
     X, Y = x[triangles.T], y[triangles.T]

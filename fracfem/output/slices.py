@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from fracfem.arrays import Array
 from fracfem.space.cells import VtkCells
 
 # With the corners of a tetrahedron sorted by height, and this many of them below the plane: the
@@ -40,7 +39,7 @@ _TETRAHEDRA = {
 
 
 def cut(grid: VtkCells, axis: int, level: float) -> csr_array:
-    """The matrix from values at the grid's points to the corners of the cut, three rows a triangle."""
+    """The matrix from the grid's points to the corners of the cut, three rows a triangle."""
     height = grid.points[:, axis] - level
     # A plane along the lowest face has nothing below it, so there the face counts as below.
     below = height < 0 if (height < 0).any() else height <= 0

@@ -136,6 +136,7 @@ def _snapshot(owner: Any) -> dict[str, Array]:
             arrays |= archive.prefixed(name, _snapshot(value))
         elif isinstance(value, list):
             arrays |= archive.prefixed(name, {str(k): item for k, item in enumerate(value)})
+            arrays[name] = np.array(len(value))  # so that a lost last item shows
         elif isinstance(value, dict):
             arrays[name] = np.array(json.dumps(value))
         else:
@@ -152,7 +153,7 @@ def _restore(owner: Any, arrays: Mapping[str, Array]) -> None:
             _restore(value, archive.under(name, arrays))
         elif isinstance(value, list):
             items = archive.under(name, arrays)
-            value[:] = [items[str(k)] for k in range(len(items))]
+            value[:] = [items[str(k)] for k in range(arrays[name].item())]
         elif isinstance(value, dict):
             value.update(json.loads(arrays[name].item()))
         elif isinstance(value, Rows):
