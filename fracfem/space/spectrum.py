@@ -3,26 +3,35 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import eigh, eigvalsh_tridiagonal
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from fracfem.arrays import Array
 from fracfem.errors import SolveError
 from fracfem.space.factors import sparse_lu
+from fracfem.space.galerkin import Galerkin
 from fracfem.space.system import System
 
-_FACTORISABLE = {1: np.inf, 2: 1_500_000, 3: 60_000}
+# Unknowns past which two factorisations cost more than a sharper eigenvalue is worth, and those
+# past which a floor within 2% is good enough.
+_FACTORISABLE = {1: np.inf, 2: 500_000, 3: 40_000}
+_DEAR = {1: np.inf, 2: 20_000, 3: 4_000}
 
 
 def poincare(system: System) -> float:
     """A lower bound of |grad v|^2 / |v|^2 that costs nothing.
 
     With Dirichlet values all round, v extends by 0 to the bounding box, whose first eigenvalue
-    is known. That needs exact integrals, hence straight simplices.
+    is known. That needs exact integrals, hence cells that are affine images of their reference.
+    The eigenvalue of a stencil is the sum of those along its axes.
     """
     space = system.space
-    if system.natural or not (space.conforming and space.map.affine):
+    if system.natural or not len(system.fixed):
+        return 0.0
+    if not space.conforming:
+        return sum(_stencil_eigenvalue(x) for x in space.mesh.p)
+    if not (space.map.affine or _parallelepipeds(space)):
         return 0.0
     return float(((np.pi / np.ptp(space.mesh.p, axis=1)) ** 2).sum())
 
@@ -65,7 +74,8 @@ def smallest_eigenvalue(system: System, entries: Array, floor: float) -> float:
     above = trial @ (S @ trial) / (trial @ (M @ trial))
     # Eigenvalues are blurred by rounding on the scale of the largest.
     blur = 1e-14 * float((np.abs(S.diagonal()) * system.dual_weights**2).max())
-    if above - floor <= 1e-3 * abs(above) + blur or size > _FACTORISABLE[system.space.dim]:
+    slack = 2e-2 if size > _DEAR[system.space.dim] else 1e-3
+    if above - floor <= slack * abs(above) + blur or size > _FACTORISABLE[system.space.dim]:
         return floor
     S = (S + S.T) / 2
     estimate = _estimate(S, M, trial, above, floor, blur)
@@ -76,6 +86,28 @@ def smallest_eigenvalue(system: System, entries: Array, floor: float) -> float:
         if _definite(S - candidate * M) is not None:
             return max(candidate - blur, floor)
     return floor
+
+
+def _parallelepipeds(space: Galerkin) -> bool:
+    """Whether every cell's nodes are an affine image of the reference nodes."""
+    reference = np.asarray(space.mesh.elem.doflocs)
+    affine = np.column_stack([np.ones(len(reference)), reference])
+    nodes = space.map.nodes(slice(None))
+    nodes = nodes - nodes[..., :1]
+    off = nodes - nodes @ (affine @ np.linalg.pinv(affine))
+    return bool((np.abs(off).max(axis=(0, 2)) <= 1e-11 * np.abs(nodes).max(axis=(0, 2))).all())
+
+
+def _stencil_eigenvalue(x: Array) -> float:
+    """Just below the first eigenvalue of the three-point stencil on the distinct values of x."""
+    h = np.diff(np.sort(x))
+    h = h[h > 1e-10 * np.ptp(x) + 8 * np.spacing(np.abs(x).max())]
+    if len(h) < 2:
+        return 0.0
+    mass = (h[:-1] + h[1:]) / 2
+    diagonal, beside = (1 / h[:-1] + 1 / h[1:]) / mass, -1 / h[1:-1] / np.sqrt(mass[:-1] * mass[1:])
+    first = eigvalsh_tridiagonal(diagonal, beside, select="i", select_range=(0, 0))[0]
+    return max(float(first * (1 - 1e-7) - 1e-14 * diagonal.max()), 0.0)
 
 
 def _estimate(
