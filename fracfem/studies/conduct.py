@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from fracfem.errors import InputError, SolveError
+from fracfem.stepping.threads import one_thread
 from fracfem.studies.assess import assess
 from fracfem.studies.case import Case, Figures
 from fracfem.studies.ledger import Ledger
@@ -62,7 +63,9 @@ def _figures(
     for number, case in enumerate(cases):
         if ledger and (stored := ledger.find(case)):
             note(number, stored)
-    with closing(workers({k: case for k, case in enumerate(cases) if k not in figures})) as answers:
+    missing = {number: case for number, case in enumerate(cases) if number not in figures}
+    # Cases on threads share one BLAS limit. Held here, it outlasts them all and is put back.
+    with one_thread(), closing(workers(missing)) as answers:
         for number, answer in answers:
             if ledger:
                 ledger.keep(cases[number], answer)

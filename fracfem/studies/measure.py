@@ -12,14 +12,15 @@ from fracfem.schemes.grids import graded, levels
 from fracfem.space.refine import refine
 from fracfem.stepping.run import Run
 from fracfem.stepping.solution import Solution
+from fracfem.stepping.threads import one_thread
 from fracfem.studies.case import Case, Figures
+from fracfem.studies.listening import listening
 from fracfem.studies.norms import difference_of, error_of
-from fracfem.studies.working import working
 
 
 def measure(case: Case) -> Figures:
     """The figures of a case. A failure is one of them, so that it does not stop the other cases."""
-    with working() as heard:
+    with one_thread(), listening() as heard:
         try:
             figures = _against_halved(case) if case.halved else _against_exact(case)
         except Exception as error:

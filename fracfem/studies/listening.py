@@ -1,7 +1,7 @@
-"""What holds while a case runs: one BLAS thread, and warnings kept to be sent back.
+"""Keeping the warnings of a case, so that a worker can send them back.
 
-Both are settings of the whole process, and an executor may run cases on several threads. So the
-first case to start makes them and the last to end undoes them.
+Python's warning filters belong to the whole process, and an executor may run cases on several
+threads. So the first case to start changes them and the last to end puts them back.
 """
 
 import threading
@@ -11,7 +11,6 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from fracfem.errors import FracfemWarning
-from fracfem.stepping.threads import one_thread
 
 _lock = threading.Lock()
 _undo = ExitStack()
@@ -19,12 +18,11 @@ _heard: dict[int, list[str]] = {}  # by thread
 
 
 @contextmanager
-def working() -> Iterator[list[str]]:
+def listening() -> Iterator[list[str]]:
     """Yield the list that receives this thread's warnings."""
     thread = threading.get_ident()
     with _lock:
         if not _heard:
-            _undo.enter_context(one_thread())
             _undo.enter_context(warnings.catch_warnings())
             _listen()
         _heard[thread] = []
