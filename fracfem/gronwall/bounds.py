@@ -74,13 +74,18 @@ def _bound(
     scheme = solution._settings.scheme
     found = inspect(scheme, terms, times, tau, 2, majorants, measure=choice == "measured")
 
-    shared = [*uncovered, *unknown, *reasons.of_both(found)]
+    shared = [*uncovered, *unknown]
     if not np.isfinite(g).all():
         where = "0" if kind == "stability" else "the projection of the exact solution"
         shared.append(f"The reaction is not finite at {where}. Define it for those values too.")
     stated = found.proven_pi_a if choice == "proven" else None
     pi_a = found.pi_a if stated is None else stated
-    sharp_reasons = shared + ([] if unknown else reasons.of_sharp(found, mu, majorants.outrun))
+    paper_reasons = shared + reasons.of_kernels(found)
+    paper_reasons += reasons.of_paper(found, tau, pi_a, Lambda, stated is not None)
+    # The offset that several orders call for can pass theta^(n) on any grid. The proof of the
+    # sharp bound does not need that condition, which only keeps it from growing needlessly.
+    sharp_reasons = shared + reasons.of_kernels(found, offset=len(terms.pairs) == 1)
+    sharp_reasons += [] if unknown else reasons.of_sharp(found, mu, majorants.outrun)
     log10_paper = factor.log10_product(
         factor.log10_factor(found.alpha, times[shown], pi_a, found.rho, Lambda),
         (start + 2 * np.maximum.accumulate(majorants.z))[shown],
@@ -91,7 +96,7 @@ def _bound(
         value=value,
         log10_paper=log10_paper,
         sharp=None if sharp_reasons else np.array(majorants.w)[shown],
-        reasons=(*shared, *reasons.of_paper(found, tau, pi_a, Lambda, stated is not None)),
+        reasons=tuple(paper_reasons),
         sharp_reasons=tuple(sharp_reasons),
         pi_a=pi_a,
         rho=found.rho,

@@ -138,7 +138,7 @@ def energy(scheme: Any, alpha: Any, times: Any, v: Any, theta: float | None = No
 def _setting(scheme: Any, alpha: Any, times: Any) -> tuple[Array, Assumptions, tuple[str, ...]]:
     method, terms, t = resolve(scheme, alpha, times)
     found = inspect(method, terms, t, np.diff(t))
-    faults = reasons.of_both(found, offset=False)
+    faults = reasons.of_kernels(found, offset=False)
     faults += reasons.of_paper(found, np.diff(t), found.pi_a, 0.0, proven=False)
     return kernels(method, terms, t), found, tuple(faults)
 

@@ -9,13 +9,19 @@ from fracfem.gronwall.factor import longest_step
 from fracfem.gronwall.hypotheses import Assumptions
 
 
-def of_both(found: Assumptions, *, offset: bool = True) -> list[str]:
-    """The conditions on the kernels that the paper's bound and the sharp one share."""
-    remedy = "Use 'l1', or 'alikhanov' with no step more than 7/4 times as long as the next."
+def of_kernels(found: Assumptions, *, offset: bool = True) -> list[str]:
+    """Monotone kernels and, if `offset`, theta <= theta^(n)."""
     if found.monotone_failure:
-        return [f"A1 fails {found._a1_fault(found.monotone_failure)}. {remedy}"]
+        return [
+            f"A1 fails {found._a1_fault(found.monotone_failure)}. Use 'l1', or 'alikhanov' with "
+            "no step more than 7/4 times as long as the next."
+        ]
     if offset and found.offset_failure:
-        return [f"theta <= theta^(n) fails {found._offset_fault(found.offset_failure)}. {remedy}"]
+        grid = "let the steps shrink more slowly, or " if found.a3_failure else ""
+        return [
+            f"theta <= theta^(n) fails {found._offset_fault(found.offset_failure)}. To mend it, "
+            f"{grid}use a scheme with a smaller offset, such as 'l1'."
+        ]
     return []
 
 

@@ -91,7 +91,7 @@ def inequality(
         rho=found.rho,
         longest_step=factor.longest_step(found.alpha, constant, Lambda),
         reasons=(
-            *reasons.of_both(found, offset=False),
+            *reasons.of_kernels(found, offset=False),
             *reasons.of_paper(found, tau, constant, Lambda, stated is not None),
         ),
     )

@@ -194,6 +194,21 @@ def test_what_goes_beyond_the_paper_is_noted():
     assert "several orders" in bound.notes[0] and "offset varies" in bound.notes[1]
 
 
+def test_a_damped_start_is_covered_and_noted():
+    solution = ff.solve(replace(PLAIN, alpha=0.95, initial=1), ff.graded(1, 10, 1))
+    bound = gronwall.stability(solution)
+    assert solution.stats["damped_steps"] and bound.applies and bound.holds
+    assert "offset varies from 0 to 0.475" in bound.notes[0]
+
+
+@pytest.mark.parametrize("orders", [{0.8: 1, 0.1: 10}, {1: 1, 0.5: 1}])
+@pytest.mark.parametrize("initial", ["sin(pi*x)", "sin(11*pi*x)"])
+def test_several_orders_keep_the_sharp_bound_past_the_papers_offset(orders, initial):
+    bound = stability(ff.Problem(ROD, ff.MultiTerm(orders), initial=initial), ff.graded(1, 64))
+    assert "theta <= theta^(n) fails" in bound.reasons[0]
+    assert bound.holds and bound.sharp.max() < 2 * bound.value.max()
+
+
 def test_trivial_runs_and_bad_input():
     assert stability(ff.Problem(ROD, 0.5), [0, 1]).holds
     assert stability(replace(PLAIN, mesh=ff.box((0, 1), cells=1))).holds

@@ -91,10 +91,14 @@ def test_the_logistic_equation(lipschitz):
 
 
 def test_walls_that_vary_give_an_estimate():
-    solution = ff.solve(ff.Problem(ROD, 0.5, manufactured="t^3 * (1 + x)"), ff.graded(1, 20))
-    found = gronwall.time_error(solution)
-    assert not found.guaranteed and "Dirichlet" in found.reasons[0]
-    assert solution.errors.max() <= found.bound.max() <= 10 * solution.errors.max()
+    problem = ff.Problem(ROD, 0.5, manufactured="t^3 * (1 + x)")
+    for steps in (20, 160):
+        solution = ff.solve(problem, ff.graded(1, steps))
+        found = gronwall.time_error(solution)
+        assert not found.guaranteed and "Dirichlet" in found.reasons[0]
+        assert (solution.errors <= found.bound + 1e-14).all()
+    # The allowance for the walls is of third order, so it dominates only on coarse grids.
+    assert found.bound.max() <= 10 * solution.errors.max()
     json.dumps(found.summary(), allow_nan=False)
 
 
