@@ -1,7 +1,9 @@
 """The `fracfem` command: it picks a subcommand, and turns any failure into a line and a status."""
 
 import argparse
+import atexit
 import errno
+import gc
 import importlib
 import os
 import sys
@@ -35,6 +37,11 @@ _BAD_PATH = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 if done, 2 for bad input, 1 for a failure, 130 after Ctrl-C."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        # The process is ours. Searching the libraries' objects for garbage, as they load and
+        # again at exit, would take a tenth of a short run.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     console.tolerate_any_encoding()
     try:
         with console.plain_warnings():

@@ -1,5 +1,6 @@
 """A progress bar, on a terminal only."""
 
+import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,7 +17,11 @@ def progress_bar(run: Run) -> Iterator[Callable[[], None]]:
     from tqdm import tqdm
 
     layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
-    with tqdm(total=1.0, initial=run.progress, bar_format=layout, leave=False, miniters=0) as bar:
+    # Left to itself, tqdm shows nothing on a terminal that reports no size, as in a container.
+    size = {"ncols": min((shutil.get_terminal_size().columns or 80) - 1, 79), "nrows": 24}
+    with tqdm(
+        total=1.0, initial=run.progress, bar_format=layout, leave=False, miniters=0, **size
+    ) as bar:
 
         def update() -> None:
             again = f", attempt {run.attempt}" * (run.attempt > 1)

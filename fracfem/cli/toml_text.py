@@ -79,7 +79,7 @@ def parse(text: str) -> dict[str, Any]:
 def _mended(text: str) -> str:
     """The text with each slip that has only one meaning put right, line for line."""
     pieces: list[str] = []
-    lists: list[set[str]] = []  # for each open bracket, the kinds of comma seen in it
+    lists: list[set[str]] = []  # for each open bracket, the kinds of comma and point seen in it
     dots = 0
     for token in _TOKEN.finditer(text):
         piece, kind, refusal = token[0], token.lastgroup, None
@@ -91,6 +91,8 @@ def _mended(text: str) -> str:
             piece = "'" + piece[1:].rstrip("“”‘’\"'") + "'"
         elif kind == "word":
             dots += piece.count(".")
+            if "." in piece and lists:
+                lists[-1].add("point")
             if not _KEY_ENDS.match(text, token.end()):
                 if re.fullmatch(r"[1-9][0-9]{0,2}\.000", piece) and _counts(pieces):
                     refusal = (

@@ -78,7 +78,9 @@ def curve(axes: Axes, x: Array, y: Array, **style: Any) -> None:
         extremes = [np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)]
         x = np.append(np.repeat(x[starts], 3), x[-1])
         y = np.append(np.column_stack([y[starts], *extremes]), y[-1])
-    axes.plot(x, y, snap=False, **({"marker": "o"} if len(x) == 1 else {}) | style)
+    if len(x) == 1:
+        style["marker"] = "o"
+    axes.plot(x, y, snap=False, **style)
 
 
 def log10(values: Array) -> Array:
@@ -88,7 +90,7 @@ def log10(values: Array) -> Array:
 
 def decades(axis: Any, low: float, high: float, most: int = 6) -> None:
     """Label an axis that holds logarithms, which may lie far beyond floating point."""
-    if high - low < 2.5 and abs(high) < 300:
+    if high - low < (2.5 if axis.axis_name == "y" else 1.9) and abs(high) < 300:
         ticks = 10.0 ** np.floor(low) * np.outer([1, 10, 100, 1000], [1, 2, 5]).ravel()
         if high - low < 1:
             ticks = np.array(MaxNLocator(most, steps=[1, 2, 5]).tick_values(10**low, 10**high))

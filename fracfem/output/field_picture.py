@@ -42,7 +42,8 @@ def _line(
     order = np.argsort(x)
     end = times[-1] or 1.0
     places = (times / end) ** power
-    with picture(path, 9.6, 4.0) as figure:
+    moving = len(times) > 3  # from fewer frames, a picture over time would be mostly invented
+    with picture(path, 9.6 if moving else 4.7, 4.0) as figure:
         axes = panel(figure, 0.8, 1.0, 3.6, 2.65)
         chosen = np.unique(np.abs(places - np.linspace(0, 1, 6)[:, None] ** 1.5).argmin(axis=1))
         for k, shade in zip(chosen, np.linspace(0.85, 0, len(chosen)), strict=True):
@@ -51,6 +52,8 @@ def _line(
         axes.set(title="Profiles", xlabel="x", ylabel="u")
         axes.grid()
         legend_below(axes, 3)
+        if not moving:
+            return
 
         columns = np.linspace(x.min(), x.max(), 721)[1::2]
         rows = np.interp(np.linspace(0, 1, 531)[1::2], places, np.arange(len(times)))
@@ -66,7 +69,7 @@ def _line(
         scale = _scale(np.array([(line.min(), line.max()) for line in lines.values()]))
         _show(axes, image, (x.min(), x.max(), 0, 1), scale)
         stretched_time(axes.yaxis, end, power)
-        axes.set(title=f"u, between its {len(times)} saved frames", xlabel="x")
+        axes.set(title=f"u, interpolated between {len(times)} frames", xlabel="x")
         _colour_bar(figure, 8.72, 1.0, 2.65, scale)
 
 

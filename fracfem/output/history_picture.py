@@ -13,6 +13,7 @@ from fracfem.output.canvas import (
     curve,
     decades,
     legend_below,
+    log10,
     padded_span,
     panel,
     picture,
@@ -79,16 +80,17 @@ def draw_steps(path: Path, times: Array, breaks: Array) -> None:
     """The length of each step against the time at its end, on a plain and a logarithmic axis."""
     lengths = np.log10(np.diff(times))
     marker = {"marker": ".", "markersize": 3} if len(lengths) <= 400 else {}
+    scales = [(times[1:], breaks), (np.log10(times[1:]), log10(breaks))]
     with picture(path, 9.0, 3.5) as figure:
-        for k, place in enumerate((np.asarray, np.log10)):
+        for k, (ends, jumps) in enumerate(scales):
             axes = panel(figure, 0.8 + 4.45 * k, 0.55, 3.55, 2.55)
-            curve(axes, place(times[1:]), lengths, color=BLUE, linewidth=1.0, **marker)
-            for moment in place(breaks[breaks > 0][:50]):
+            curve(axes, ends, lengths, color=BLUE, linewidth=1.0, **marker)
+            for moment in jumps[:50]:
                 axes.axvline(moment, color=GREY, linewidth=0.8, linestyle=":")
             seen = lengths if k else lengths[times[1:] >= times[-1] / 1000]
             decades(axes.yaxis, *padded_span(seen))
             if k:
-                decades(axes.xaxis, *padded_span(place(times[1:])))
+                decades(axes.xaxis, *padded_span(ends))
             title = f"{len(lengths):,} steps" + ", with the breaks dotted" * bool(len(breaks))
             axes.set(
                 title="The same from the start" if k else title, xlabel="t", ylabel="step size"

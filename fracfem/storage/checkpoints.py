@@ -107,7 +107,7 @@ def _identity(run: Run) -> dict[str, Any]:
         if isinstance(time, Adaptive)
         else levels(time, run.settings.scheme, problem.data.terms)
     )
-    marks = [] if run.frames.marks is None else run.frames.marks
+    marks: Any = [] if run.frames.marks is None else run.frames.marks
     return {
         "equation": description,
         "mesh": {name: _digest(array) for name, array in pack(problem.mesh).items()},
@@ -129,7 +129,7 @@ def _digest(*arrays: Any) -> str:
 
 
 def _snapshot(owner: Any) -> dict[str, Array]:
-    arrays = {}
+    arrays: dict[str, Array] = {}
     for attribute in owner.STATE:
         name, value = attribute.lstrip("_"), getattr(owner, attribute)
         if hasattr(value, "STATE"):

@@ -67,6 +67,7 @@ def test_as_saved(clean, encoding, newline):
         ("[2.0, 1.0]", "{ g = 1, h = 2 }"),
         ("[[0, 1], [0, 1]]", '[[0,1], ["0", "cos(0)"]]'),
         ("[[0.5, 0.5]]", "[0.5, 0.5]"),
+        ("[[0.5, 0.5]]", "[0.5,0.5]"),
     ],
 )
 def test_as_typed(clean, usual, typed):
@@ -154,6 +155,7 @@ def test_orders_tensors_and_grids(clean):
     assert file.problem.alpha == ff.MultiTerm({0.3: 1, 0.7: 2})
     assert (file.time, file.end) == ([0, 0.5, 2], 2)
     assert file.box["cells"] == [4, 6] and file.problem.mesh.nelements == 24
+    assert read(clean, "save=[0.1,0.2, 0.3]").save == [0.1, 0.2, 0.3]
     assert read(clean, "alpha.weight=2*a").problem.alpha == ff.DistributedOrder("2*a")
     assert read(clean.replace("steps = 10", "grading = 3")).time is None
 

@@ -156,6 +156,13 @@ def test_names_cannot_become_formulas_or_mathtext(fracfem):
     assert "flux:%3D1%2B1%3B%40a%2C%24%5Cfrac%7B%24 壁" in history()
 
 
+def test_an_exact_solution_with_a_gap_at_a_node_does_not_stop_the_run(
+    fracfem, summary, no_pictures
+):
+    done = fracfem("run", "p.toml", "--set", "exact=sin(x)/x")
+    assert done.status == 0 and "hold only u" in done.err and summary()["max_error"] > 0
+
+
 def test_results_can_be_moved(fracfem, no_pictures):
     assert fracfem("run", "p.toml", "-o", "déjà vu/a b").status == 0
     shutil.move("déjà vu/a b", RESULTS)

@@ -59,7 +59,7 @@ def test_a_mode_that_vanishes_on_walls_and_midplanes_still_shows(dim, tmp_path):
     space = Galerkin(ff.box(*[(0, 1)] * dim, cells=8), 1)
     u = np.sin(2 * np.pi * places(space)[0]).prod(axis=1)
     path = tmp_path / "u.png"
-    draw_field(path, space, np.array([0, 1.0]), [u, u / 2], None, 0.5)
+    draw_field(path, space, np.arange(4.0), [u, u, u, u / 2], None, 0.5)
     pixels = imread(path)[..., :3]
     assert is_ours(path) and (np.ptp(pixels, axis=2) > 0.15).mean() > 0.1 and colours(path) > 100
 
