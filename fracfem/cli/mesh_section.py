@@ -5,7 +5,6 @@ import os
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from fracfem import checks, limits
@@ -82,10 +81,7 @@ def _check_size(dim: int, corners: int, vertices: int, cells: int, degree: int) 
             f"The mesh would have more than the limit of {limits.CELLS:,} cells. Lower cells, "
             "which counts the divisions of each side, or refine."
         )
-    outline = SimpleNamespace(
-        nvertices=vertices, nelements=cells, t=range(corners), dim=lambda: dim
-    )
-    check_memory(outline, degree, 0, 2)
+    check_memory(vertices * degree**dim, cells, corners, degree)
 
 
 def _locate(folder: Path, name: Any) -> Path:

@@ -9,7 +9,6 @@ import cmath
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 
 from fracfem.arrays import Array
 from fracfem.problem.orders import Terms
@@ -61,4 +60,6 @@ def _pole(terms: Terms, mu: float) -> float:
 
     if excess(-690) >= 0:
         return 0.0
+    from scipy.optimize import brentq  # slow to import, and seldom needed
+
     return math.exp(brentq(excess, -690, 690, xtol=1e-13)) if excess(690) > 0 else math.inf

@@ -31,7 +31,7 @@ def of_paper(found: Assumptions, tau: Array, pi_a: float, Lambda: float, proven:
     if found.alpha == 1:
         reasons.append(
             "A1 needs positive kernels and so alpha < 1; at alpha = 1 there is no memory. "
-            "The sharp bound covers this case."
+            "The sharp bound does not need that."
         )
     elif found.a1_failure and not found.monotone_failure:
         reasons.append(

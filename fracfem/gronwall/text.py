@@ -2,6 +2,7 @@
 
 import html
 import math
+import textwrap
 from abc import ABC, abstractmethod
 
 
@@ -17,7 +18,17 @@ class Report(ABC):
     def __str__(self) -> str:
         lines = self._lines()
         width = max(len(label) for label, _ in lines)
-        return "\n".join([self._title(), *(f"  {label:<{width}}  {text}" for label, text in lines)])
+        rows = [
+            textwrap.fill(
+                text,
+                100,
+                initial_indent=f"  {label:<{width}}  ",
+                subsequent_indent=" " * (width + 4),
+                break_on_hyphens=False,
+            )
+            for label, text in lines
+        ]
+        return "\n".join([self._title(), *rows])
 
     def __repr__(self) -> str:
         return f"<{self._title()}>"

@@ -9,6 +9,7 @@ import numpy as np
 from fracfem import limits
 from fracfem.arrays import Array
 from fracfem.errors import InputError, unknown
+from fracfem.space.geometry import groups_of
 from fracfem.problem.tree import AXES
 
 _MESHES = ("Line1", "Tri1", "Tri2", "Quad1", "Quad2", "Tet1", "Tet2", "Hex1", "Hex2")
@@ -50,12 +51,8 @@ class Domain:
         return np.unique(groups[name])
 
     def groups(self, kind: str) -> dict[str, Array]:
-        given = self.mesh.subdomains if kind == "subdomain" else self.mesh.boundaries
-        arrays = {str(name): np.asarray(members) for name, members in (given or {}).items()}
-        return {
-            name: np.flatnonzero(a) if a.dtype == bool else a.astype(np.int64, copy=False)
-            for name, a in arrays.items()
-        }
+        boundaries, subdomains = groups_of(self.mesh)
+        return subdomains if kind == "subdomain" else boundaries
 
     def points_in(self, cells: Array, count: int = 5) -> tuple[Array, Array]:
         """Points (dim, m, 7) inside up to `count` of these cells, and those cells."""

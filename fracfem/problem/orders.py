@@ -13,6 +13,8 @@ from fracfem import checks
 from fracfem.arrays import Array
 from fracfem.errors import InputError
 from fracfem.gauss import gauss_rule
+from fracfem.problem.formula import parse
+from fracfem.problem.frozen import FrozenDict
 
 # This many Gauss nodes in the order integrate t^-a to rounding for t down to 1e-20.
 _NODES = 24
@@ -62,7 +64,7 @@ class MultiTerm:
             _order(order): checks.positive(weight, f"The weight of the order {order}")
             for order, weight in self.terms.items()
         }
-        object.__setattr__(self, "terms", terms)
+        object.__setattr__(self, "terms", FrozenDict(terms))
 
     def __hash__(self) -> int:
         return hash(frozenset(self.terms.items()))
@@ -87,8 +89,6 @@ class DistributedOrder:
         object.__setattr__(self, "_terms", Terms(tuple(pair for pair in pairs if pair[1] > 0)))
 
     def _density(self, a: Array) -> Array:
-        from fracfem.problem.formula import parse
-
         weight = self.weight
         if isinstance(weight, str):
             values = parse(weight, variables=("a",), label="weight")(a=a)
@@ -135,20 +135,24 @@ def _order(value: Any) -> float:
 
 def _measure(density: Callable[[Array], Array]) -> tuple[Array, Array]:
     """Point masses for density(a) da, from Gauss panels that are halved where it jumps."""
-    nodes, weights = np.polynomial.legendre.leggauss(10)
+    legendre = np.polynomial.legendre
+    gauss = legendre.leggauss(10)
+    # Lobatto's rule checks Gauss's: it has the ends, so no jump can hide beside them.
+    polynomial = legendre.Legendre.basis(10)
+    ends = np.concatenate([[-1], polynomial.deriv().roots(), [1]])
+    lobatto = ends, 2 / (110 * polynomial(ends) ** 2)
 
-    def panels(left: Array, width: float) -> tuple[Array, Array]:
-        points = left[:, None] + width * (nodes + 1) / 2
-        return points, density(points) * weights * width / 2
+    def panels(left: Array, width: float, rule: tuple[Array, Array]) -> tuple[Array, Array]:
+        points = np.clip(left[:, None] + width * (rule[0] + 1) / 2, 1e-16, 1 - 1e-16)
+        return points, density(points) * rule[1] * width / 2
 
     left, width = np.arange(64) / 64, 1 / 64
     done: list[tuple[Array, Array]] = []
-    total = panels(left, width)[1].sum()
+    total = panels(left, width, gauss)[1].sum()
     while len(left):
-        points, masses = panels(left, width)
-        # Thirds, since a rule and its two halves can miss a jump in the same way.
-        finer = sum(panels(left + k * width / 3, width / 3)[1].sum(axis=1) for k in range(3))
-        rough = np.abs(finer - masses.sum(axis=1)) > 1e-15 * total
+        points, masses = panels(left, width, gauss)
+        difference = panels(left, width, lobatto)[1].sum(axis=1) - masses.sum(axis=1)
+        rough = np.abs(difference) > 1e-15 * total
         if width < 1e-13 or len(left) > 2000:
             rough[:] = False
         done.append((points[~rough].ravel(), masses[~rough].ravel()))

@@ -13,7 +13,7 @@ from fracfem.arrays import Array
 from fracfem.errors import SolveError
 from fracfem.space.pattern import Pattern
 
-_BANDED_WORK = 3e7  # unknowns times bandwidth squared, up to which LAPACK beats SuperLU
+_WIDEST_BAND = 40  # up to which LAPACK beats SuperLU
 _LU_UNKNOWNS = {1: np.inf, 2: 1_500_000, 3: 8_000}  # past these, multigrid is cheaper
 _SINGULAR = "The matrix of the step is singular. Use more steps."
 
@@ -27,11 +27,12 @@ class Solve(Protocol):
 class Factoriser:
     """Picks the cheapest `kind` of solver for the matrices of a pattern.
 
-    `cost` is about the number of solves that one factorisation is worth.
+    `cost` is about the number of iterations, a solve and a residual each, that one
+    factorisation is worth.
     """
 
     def __init__(self, pattern: Pattern, dim: int, *, reference: bool = False) -> None:
-        self.pattern, self.kind, self.cost = pattern, "lu", 30.0
+        self.pattern, self.kind, self.cost = pattern, "lu", 30.0 if dim == 3 else 12.0
         if reference:
             return
         if pattern.size > _LU_UNKNOWNS[dim]:
@@ -43,7 +44,7 @@ class Factoriser:
         if not self.pattern.size:
             return lambda b, rtol=0.0: b
         if self.kind == "banded":
-            return self._banded(entries)
+            return self._banded(entries, symmetric)
         matrix = self.pattern.matrix(entries)
         if self.kind == "multigrid":
             return _multigrid(matrix, symmetric)
@@ -56,35 +57,38 @@ class Factoriser:
         graph = pattern.matrix(np.ones(len(pattern.indices), dtype=np.int8))
         self._order = reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.intp)
         self._place = np.argsort(self._order)
-        rows, columns = (
-            np.repeat(self._place, np.diff(pattern.indptr)),
-            self._place[pattern.indices],
-        )
+        rows = np.repeat(self._place, np.diff(pattern.indptr))
+        columns = self._place[pattern.indices]
         self._band = band = int(np.abs(rows - columns).max())
-        if pattern.size * band**2 <= _BANDED_WORK or band < 8:
-            self.kind, self.cost = "banded", band / 4
+        if band <= _WIDEST_BAND:
+            self.kind, self.cost = "banded", band / 20
             self._slots = columns * (3 * band + 1) + 2 * band + rows - columns
+            self._lower = np.flatnonzero(rows >= columns)
+            self._lower_slots = (columns * band + rows)[self._lower]
 
-    def _banded(self, entries: Array) -> Solve:
-        band = self._band
-        storage = np.zeros((self.pattern.size, 3 * band + 1))
+    def _banded(self, entries: Array, symmetric: bool) -> Solve:
+        band, order, place = self._band, self._order, self._place
+        if symmetric:
+            storage = np.zeros((len(order), band + 1))
+            storage.ravel()[self._lower_slots] = entries[self._lower]
+            L, indefinite = lapack.dpbtrf(storage.T, lower=True, overwrite_ab=True)
+            if not indefinite:
+                return lambda b, rtol=0.0: lapack.dpbtrs(L, b[order], lower=True)[0][place]
+        storage = np.zeros((len(order), 3 * band + 1))
         storage.ravel()[self._slots] = entries
-        factors, pivots, info = lapack.dgbtrf(storage.T, band, band, overwrite_ab=True)
-        if info:
+        LU, pivots, singular = lapack.dgbtrf(storage.T, band, band, overwrite_ab=True)
+        if singular:
             raise SolveError(_SINGULAR)
-
-        def solve(b: Array, rtol: float = 0.0) -> Array:
-            return lapack.dgbtrs(factors, band, band, b[self._order], pivots)[0][self._place]
-
-        return solve
+        return lambda b, rtol=0.0: lapack.dgbtrs(LU, band, band, b[order], pivots)[0][place]
 
 
 def sparse_lu(matrix: csr_array, pivoting: float = 0.01) -> Any:
-    """SuperLU on the transpose, ordered for a symmetric pattern, which halves the default's fill."""
+    """SuperLU on the transpose, ordered for a symmetric pattern, which halves the fill."""
     transpose = matrix.T.copy()
     transpose.eliminate_zeros()
     try:
-        return splu(transpose, "MMD_AT_PLUS_A", pivoting, options={"SymmetricMode": True})
+        options = {"SymmetricMode": True}
+        return splu(transpose, "MMD_AT_PLUS_A", pivoting, relax=8, panel_size=4, options=options)
     except RuntimeError as error:
         raise SolveError(_SINGULAR) from error
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fracfem.arrays import Array
+from fracfem.space.geometry import groups_of
 from fracfem.space.system import System
 from fracfem.space.varying import Varying
 
@@ -25,8 +26,8 @@ class Fluxes:
         none = np.zeros(0, dtype=int)
         facets = np.concatenate([none, *(part.facets for part, _ in system.parts)])
         groups = {
-            name: np.asarray(group)
-            for name, group in (mesh.boundaries or {}).items()
+            name: group
+            for name, group in groups_of(mesh)[0].items()
             if len(group) and np.isin(group, facets).all()
         }
         rest = np.setdiff1d(facets, np.concatenate([none, *groups.values()]))

@@ -18,6 +18,7 @@ from fracfem.space.mapping import CellMap, reference_rule
 from fracfem.space.pattern import Pattern
 from fracfem.space.probes import probe_matrix
 from fracfem.space.rule import Rule
+from fracfem.space.topology import prime
 
 _BLOCK = 4_000_000  # numbers in the work arrays of one block of cells
 _CACHED_BLOCKS = 8
@@ -29,7 +30,7 @@ class Galerkin:
     conforming = True
 
     def __init__(self, mesh: Any, degree: int) -> None:
-        self.mesh, self.degree, self.dim = mesh, degree, mesh.dim()
+        self.mesh, self.degree, self.dim = prime(mesh), degree, mesh.dim()
         self.map = CellMap(mesh)
         self.element = self.map.shape.elements[degree - 1]()
         self.dofs = Dofs(mesh, self.element)

@@ -47,7 +47,7 @@ def adaptive_scheme(scheme: Scheme) -> Scheme:
 
 class AdaptiveSteps(Control):
     STATE = (
-        *("_eta", "_attempts", "_tightened", "_previous"),
+        *("_eta", "_attempts", "_failed", "_previous"),
         *("_estimate", "_held", "_largest", "_loosest", "_steps", "_sizer", "_shadow"),
     )
     remedy = "If the solution does blow up, end the run before this time."
@@ -71,8 +71,10 @@ class AdaptiveSteps(Control):
         self._watch = DataWatch(system, time.end)
         landed = frames.exact and frames.marks is not None
         self._stops = np.array(frames.marks if landed else [time.end])
-        self._eta = time.tol
-        self._attempts, self._tightened, self._previous = 0, False, math.inf
+        # A first guess, which suits plain decay by a hundred times tol.
+        self._eta = time.tol * 2.4 / self._alpha * 0.01 ** (2 / self._order - 1)
+        self._attempts = 0
+        self._failed = self._previous = math.inf  # eta and error over tol, at the last miss
 
     def start(self, stepper: Stepper) -> None:
         stepper.breaks = np.array(self._time.breaks, dtype=float)
@@ -92,14 +94,14 @@ class AdaptiveSteps(Control):
         lost = min(eta * self._estimate / (300 * self._time.tol), 1e-2 * self._largest)
         if self._steps >= limits.STEPS:
             raise SolveError(f"That is the limit on steps. Loosen tol = {self._time.tol:g}.")
-        return self._sizer.propose(stepper, max(eta, lost), self._largest)
+        return self._sizer.propose(stepper, max(eta, lost))
 
     def accepted(self, stepper: Stepper) -> None:
         sizer = self._sizer
         self._steps += 1
         self._largest = max(self._largest, stepper.solver.norm(stepper.y))
         error = self._shadow.follow(stepper, sizer.age, sizer.tau, whole=sizer.instant)
-        if stepper.time > sizer.origin:
+        if stepper.time > sizer.origin and not (sizer.unresolved and sizer.age < 1e-200):
             self._estimate = max(self._estimate, error)
         if self._estimate <= self._time.tol:
             self._held = stepper.time
@@ -115,21 +117,26 @@ class AdaptiveSteps(Control):
 
     def satisfied(self) -> bool:
         ratio, order = self._estimate / self._time.tol, self._order
+        eta = self._loosest * min(max((_AIM / max(ratio, 1e-9)) ** (2 / order), 1e-5), 100.0)
         if ratio <= _MOST:
-            wasteful = ratio < _AIM * 1.5**-order and self._steps > 4 + len(self._stops)
-            if not wasteful or self._tightened or self._attempts >= 3 or not ratio:
-                return True
-            self._eta *= min((_AIM / ratio) ** (2 / order), 100.0)
-            return False
-        stuck = self._tightened and ratio > 2 and ratio > 0.9 * self._previous
-        eta = self._loosest * max((_AIM / ratio) ** (2 / order), 1e-5)
+            wasteful = 0 < ratio < _AIM * 1.5**-order and self._steps > 4 + len(self._stops)
+            self._eta = min(eta, math.sqrt(self._eta * self._failed))
+            return self._finish() if not wasteful or self._attempts >= 3 else False
+        stuck = ratio > 0.9 * self._previous and self._loosest < self._failed / 100
         needed = self._steps * (ratio / _AIM) ** (1 / order)
         if stuck or self._attempts >= _ATTEMPTS or needed > limits.STEPS:
-            if ratio > 1:
-                warn(self.notes()[0])
-            return True
-        self._eta, self._tightened, self._previous = eta, True, ratio
+            return self._finish()
+        # A second miss shows that the error does not follow eta as it should: cut deeper.
+        self._eta = eta if math.isinf(self._failed) else eta / 2
+        self._failed, self._previous = self._loosest, ratio
         return False
+
+    def _finish(self) -> bool:
+        if self._estimate > self._time.tol:
+            warn(self.notes()[0])
+        if self._sizer.unresolved:
+            warn(self.notes()[1])
+        return True
 
     def notes(self) -> tuple[str, ...]:
         tol, estimate = self._time.tol, self._estimate
@@ -143,7 +150,7 @@ class AdaptiveSteps(Control):
         if self._sizer.unresolved:
             notes.append(
                 "No first step that floating point can hold resolves the start: the solution "
-                "changes by more than tol at once. The first levels are less accurate."
+                "changes by more than tol at once. Levels within 1e-200 of it may miss tol."
             )
         if is_rough(self._system, self._initial, self._time.end):
             notes.append(

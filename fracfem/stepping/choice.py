@@ -39,24 +39,27 @@ def choose_solver(
         return Direct(system, stats, Factoriser(system.free_pattern, 0, reference=True), linearise)
     factoriser = system.factoriser
     steady = system.operator.constant and not system.reaction
-    if linearise or (factoriser.kind == "banded" and factoriser.cost <= 4):
+    if linearise:
         return Direct(system, stats, factoriser, linearise)
-    accuracy = Accuracy(system, terms, outlook.end)
-    if subspace and steady and accuracy.growth() < 1e3 and _pays(system, outlook):
-        return Subspace(system, stats, accuracy, terms.rate(outlook.longest))
-    if steady and outlook.uniform:
+    if subspace and steady and _subspace_pays(system, outlook):
+        accuracy = Accuracy(system, terms, outlook.end)
+        if accuracy.growth() < 1e3:
+            return Subspace(system, stats, accuracy, terms.rate(outlook.longest))
+    if steady and outlook.uniform:  # one factorisation serves every step
         if factoriser.kind == "multigrid" and system.size < 300 * outlook.steps:
             factoriser = Factoriser(system.free_pattern, 0, reference=True)
-        if factoriser.kind != "multigrid":
+        if factoriser.kind == "lu":
             return Direct(system, stats, factoriser)
-    return Iterative(system, stats, factoriser, accuracy)
+    if factoriser.kind == "banded":
+        return Direct(system, stats, factoriser)
+    return Iterative(system, stats, factoriser, Accuracy(system, terms, outlook.end))
 
 
-def _pays(system: System, outlook: Outlook) -> bool:
-    """Finding the vectors costs some tens of solves, which the steps must win back."""
-    factoriser = system.factoriser
-    if factoriser.kind == "multigrid":
-        return outlook.steps >= 20
-    if outlook.uniform:
-        return outlook.steps >= (600 if system.load.rests or system.walls.rests else 200)
-    return outlook.steps * factoriser.cost >= 600
+def _subspace_pays(system: System, outlook: Outlook) -> bool:
+    """Finding the vectors costs some tens of solves, or hundreds if the data move."""
+    factoriser, moving = system.factoriser, bool(system.load.rests or system.walls.rests)
+    if factoriser.kind == "banded":
+        return factoriser.cost > 1 and outlook.steps >= 100 and not (moving or outlook.uniform)
+    if outlook.uniform and factoriser.kind == "lu":
+        return outlook.steps >= (1000 if moving else 300)
+    return outlook.steps >= (100 if moving else 20)

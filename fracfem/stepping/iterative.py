@@ -39,44 +39,46 @@ class Iterative(Direct):
         residual = Residual(self.system, y, equation)
         self._largest = max(self._largest, self.system.norm(y))
         exact = self._factoriser.kind != "multigrid"
-        if exact and self._unchanged(residual):
-            return self._directly(residual)
+        renew = self._stale(residual.shift)
         outcome = None
         if self._pause:
             self._pause -= 1
-        else:
-            outcome = self._attempt(residual)
-            self._failures = 0 if outcome else self._failures + 1
-            self._pause = 2 ** min(self._failures, 6) - 1
+        elif not (exact and (self._unchanged(residual) or (renew and not self.system.reaction))):
+            outcome = self._attempt(residual, renew)
+            # After each failure in a row, wait twice as long before the next try.
+            self._failures = 0 if outcome else min(self._failures + 1, 6)
+            self._pause = 2**self._failures - 1 if exact else 0
         if outcome is None:
-            try:
-                outcome = self._directly(residual)
-            except SolveError:
-                if exact or self.system.reaction:
-                    raise
-                self._factoriser = Factoriser(self.system.free_pattern, 0, reference=True)
-                self.path, self._shift = "preconditioned lu", 0.0
-                outcome = self._directly(residual)
-            self._counts = np.zeros(0)
+            outcome = self._reference(residual)
         self._slope = max(self._slope, outcome.slope)
         return outcome
 
-    def _attempt(self, residual: Residual) -> Outcome | None:
-        increment = residual.start(self._trend.extrapolated(residual.equation.tau))
-        renew = self._stale(residual.shift)
+    def _reference(self, residual: Residual) -> Outcome:
+        self._counts = np.zeros(0)
         try:
-            for fresh in (True,) if renew else (False, True):
-                if fresh:
-                    self._factorise(residual, increment)
-                    self._counts = np.zeros(0)
-                increment, outcome = self._iterate(residual, increment, fresh)
-                if outcome:
-                    # With a slope this steep the root need not be the one that Newton finds.
-                    unique = outcome.slope < residual.shift + self._accuracy.decay
-                    return outcome if unique or not self.system.reaction else None
+            return self._directly(residual)
         except SolveError:
-            pass
-        return None
+            if self._factoriser.kind != "multigrid" or self.system.reaction:
+                raise
+        self._factoriser = Factoriser(self.system.free_pattern, 0, reference=True)
+        self.path, self._shift = "preconditioned lu", 0.0
+        return self._directly(residual)
+
+    def _attempt(self, residual: Residual, renew: bool) -> Outcome | None:
+        increment = residual.start(self._trend.extrapolated(residual.equation.tau))
+        try:
+            outcome = None
+            if not renew:
+                increment, outcome = self._iterate(residual, increment, self._factoriser.cost)
+            if outcome is None and (renew or self.system.reaction):
+                self._factorise(residual, increment)
+                self._counts = np.zeros(0)
+                _, outcome = self._iterate(residual, increment, 15)
+        except SolveError:
+            return None
+        # With a slope this steep the root need not be the one that Newton's method finds.
+        steep = outcome and outcome.slope >= residual.shift + self._accuracy.decay
+        return None if steep and self.system.reaction else outcome
 
     def _stale(self, shift: float) -> bool:
         counts, decay = self._counts, max(self._accuracy.decay, 0.0)
@@ -87,15 +89,15 @@ class Iterative(Direct):
         return len(counts) > 0 and counts[-1] * len(counts) > self._factoriser.cost + counts.sum()
 
     def _iterate(
-        self, residual: Residual, increment: Array, fresh: bool
+        self, residual: Residual, increment: Array, budget: float
     ) -> tuple[Array, Outcome | None]:
         system, accuracy, equation = self.system, self._accuracy, residual.equation
         resistance, decay = accuracy.resistance(equation.time), max(accuracy.decay, 0.0)
         harm = max(self._shift, residual.shift) + decay
         tolerance = _TOLERANCE / accuracy.growth(self._slope)
-        limit = 15 if fresh else 4 + int(self._factoriser.cost / 3)
+        limit = max(int(budget), 8)
         points, corrections = np.empty((2, limit, system.size))
-        best, smallest, noise = increment, np.inf, 0.0
+        best, smallest, first, noise = increment, np.inf, 0.0, 0.0
         for count in range(limit):
             r = residual(increment)
             if not np.isfinite(r).all():
@@ -106,7 +108,7 @@ class Iterative(Direct):
             if not done:
                 correction = self._correction(residual, r, 1e-3)
                 size = system.norm(correction)
-                if size > smallest / 3 and not noise:
+                if smallest / 3 < size < 1e-8 * scale and not noise:
                     noise = self._noise(residual, increment)
                 done = size * harm <= allowed or size <= max(noise, 1e-15 * scale)
             if done:
@@ -114,6 +116,10 @@ class Iterative(Direct):
                 return increment, residual.outcome(increment, r)
             if size < smallest:
                 best, smallest = increment, size
+            first = first or size
+            reachable = smallest * (smallest / first) ** (limit / max(count, 1) - 1)
+            if count >= 2 and reachable > max(allowed / harm, noise, 1e-12 * scale):
+                break  # at this rate the budget will not do
             points[count], corrections[count] = increment + correction, correction
             increment = _anderson(points[: count + 1], corrections[: count + 1])
         return best, None

@@ -2,16 +2,16 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 from fracfem.errors import InputError
 
 
-def check_memory(mesh: Any, degree: int, steps: int, fields: int) -> None:
+def check_memory(
+    dofs: float, cells: float, corners: int, degree: int, steps: int = 0, fields: int = 2
+) -> None:
     """`fields` is the number of vectors of full size that the run is sure to keep."""
-    dofs = mesh.nvertices * degree ** mesh.dim()
-    local = len(mesh.t) * (1 if degree == 1 else 2.5)
-    space = mesh.nelements * local * (60 + 6 * local)
+    local = corners * (1 if degree == 1 else 2.5)
+    space = cells * local * (60 + 6 * local)
     needed, available = space + 8.0 * dofs * fields + 100.0 * steps, _available()
     if needed > available:
         remedy = (

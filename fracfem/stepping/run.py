@@ -58,7 +58,7 @@ class Run:
         space = settings.discretise(problem.mesh)
         matrix = csr_array((0, space.size))
         self.probe_points = np.zeros((0, space.dim))
-        if probes is not None and len(probes):
+        if probes is not None and (not np.iterable(probes) or len(probes)):
             matrix = space.probes(probes)
             self.probe_points = np.array(probes, dtype=float).reshape(-1, space.dim)
         self.system = system = System(problem.data, space)
@@ -66,7 +66,7 @@ class Run:
         self._initial = start.initial_values(system, settings.projection)
         if times is not None:
             _warn_if_outrun(system, times)
-            scheme = start.damped_if_ringing(scheme, terms, system, self._initial, times[1])
+            scheme = start.damped_if_ringing(scheme, terms, system, self._initial, times)
         self.settings = replace(settings, scheme=scheme)
 
         self.stats = Stats(factorisations=0, solves=0, seconds=0.0)
@@ -165,7 +165,9 @@ def _check_memory(
         whole_history = settings.solver == "lu" and scheme.tolerance is None
     else:
         whole_history = settings.solver == "lu" or problem.data.reaction is not None
-    check_memory(problem.mesh, settings.degree, steps, fields + steps * whole_history)
+    mesh, degree = problem.mesh, settings.degree
+    dofs = mesh.nvertices * degree**problem.data.dim
+    check_memory(dofs, mesh.nelements, len(mesh.t), degree, steps, fields + steps * whole_history)
 
 
 def _check_data(system: System, end: float) -> None:

@@ -1,22 +1,42 @@
 """Solves with shift*M + K for shifts over many decades, from a few factorisations."""
 
+import math
+
+import numpy as np
+
 from fracfem.arrays import Array
 from fracfem.space import spectrum
 from fracfem.space.factors import Solve, jacobi
 from fracfem.space.system import System
 from fracfem.stepping.solver import Stats
 
-P = dict(reach=30.0, jac=100.0, rtol=1e-3, jtol=1e-3, up=1.0)
+_SPAN = 60.0  # the ratio of shifts that one factorisation covers
+# Looser solves leave the rational Krylov space, and then twice as many vectors are needed.
+_EXACT = 1e-9
 
 
 class Shifts:
-    """Factors serve all shifts within a fixed ratio of their own; `lowest` is always kept."""
+    """A ladder of shifts from `least` upwards.
 
-    def __init__(self, system: System, stats: Stats, lowest: float) -> None:
-        self._system, self._stats, self.lowest = system, stats, lowest * P["up"]
+    For data of a few fixed shapes its rungs serve in turn, which builds a rational Krylov space
+    fit for all steps. Data that move need new vectors all along, and the nearest rung gives the
+    best. Above the ladder the mass dominates, and plain Krylov iterations solve at the shift itself.
+    `decay` >= 0 is a lower bound of the eigenvalues of K.
+    """
+
+    def __init__(self, system: System, stats: Stats, least: float, decay: float) -> None:
+        self._system, self._stats, self._decay = system, stats, decay
         self._mass = system.free_entries(system.mass)
         self._operator = system.free_entries(system.operator.steady)
-        self._stiffest = spectrum.stiffest(system, 0.0)
+        condition = 500 if system.factoriser.kind == "multigrid" else 40
+        bottom = least + decay
+        self._top = max(spectrum.stiffest(system, 0.0) / condition, 4 * bottom)
+        rungs = min(math.ceil(math.log(self._top / bottom) / math.log(_SPAN)), 4)
+        self._ladder = np.geomspace(bottom, self._top, 2 * rungs + 1)[1::2]
+        self._moving = bool(system.load.rests or system.walls.rests)
+        if self._moving:
+            self._ladder = np.append(1.2 * bottom, self._ladder)
+        self.lowest = float(self._ladder[0] - decay)
         self._factors = {0: self._factorise(self.lowest)}
 
     def transposed(self) -> Solve:
@@ -27,20 +47,21 @@ class Shifts:
         self._stats["factorisations"] += 1
         return self._system.factoriser(matrix.T.tocsr().data)
 
-    def solve(self, shift: float, r: Array) -> Array:
-        """A solve at a shift near this one."""
+    def solve(self, shift: float, r: Array, turn: int) -> Array:
+        """A solve that helps a step with this shift."""
         self._stats["solves"] += 1
         system = self._system
-        if shift * P["jac"] > self._stiffest and shift > self.lowest * P["reach"]:
+        if shift > self._top:
             matrix = system.free_pattern.matrix(self._mass + self._operator / shift)
-            return jacobi(matrix, system.symmetric)(r, P["jtol"])
-        rung = 0
-        while shift > self.lowest * P["reach"] ** (2 * rung + 1):
-            rung += 1
+            return jacobi(matrix, system.symmetric)(r, _EXACT)
+        # On a long ladder most rungs are far from the shift, so only every third solve visits one.
+        visit, between = divmod(turn, 1 if len(self._ladder) <= 2 else 3)
+        rung = visit % len(self._ladder)
+        if self._moving or between:
+            rung = int(np.argmin(np.abs(np.log(self._ladder / (shift + self._decay)))))
         if rung not in self._factors:
-            self._factors = {0: self._factors[0]}
-            self._factors[rung] = self._factorise(self.lowest * P["reach"] ** (2 * rung))
-        return self._factors[rung](r, P["rtol"])
+            self._factors[rung] = self._factorise(self._ladder[rung] - self._decay)
+        return self._factors[rung](r, _EXACT)
 
     def _factorise(self, shift: float) -> Solve:
         self._stats["factorisations"] += 1

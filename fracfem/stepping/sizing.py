@@ -14,7 +14,7 @@ from fracfem.schemes.grids import SHORTEST_STEP
 from fracfem.stepping.stepper import Proposal, Stepper
 from fracfem.stepping.watch import DataWatch
 
-P = dict(first=0.5, reject=2.5, cap=2.0, early=10.0)
+_REJECT = 2.0  # times eta
 _INSTANT = 1e-200  # a step in which nothing happens but a jump of the Dirichlet values
 
 
@@ -34,8 +34,8 @@ class Sizer:
         self.unresolved = self.rejected = 0
         self._next = float(stops[-1]) / 100
 
-    def propose(self, stepper: Stepper, eta: float, largest: float) -> Proposal:
-        """A step that meets `eta`. `largest` is the largest norm so far."""
+    def propose(self, stepper: Stepper, eta: float) -> Proposal:
+        """A step that meets `eta`."""
         self.age += 0.0 if self.instant else self.tau
         if stepper.time > self.origin and stepper.time in stepper.breaks:
             self._restart(stepper)
@@ -47,48 +47,67 @@ class Sizer:
                 self.instant, self.tau = True, _INSTANT
                 return stepper.propose(stepper.time or _INSTANT, _INSTANT)
             time, tau = self._place(stepper, wanted)
-            middle, worst, abrupt = self._look(stepper, time)
-            if abrupt and self._found_jump(stepper, time):
+            span = self._span(stepper, time)
+            unseen = self._watch.unseen(*span, stepper.values) if span else 0.0
+            if unseen > eta / 100 and self._found_jump(stepper, time):
                 continue
-            unseen = worst > max(4 * middle, min(0.01, eta / (largest or eta)))
-            failure, shrink = None, 0.5
-            if not (unseen or (self.age and worst > 0.2)):
+            failure, shrink = None, 0.5 if self.age else 0.1
+            if unseen <= _REJECT * eta or tau <= SHORTEST_STEP:
                 try:
                     proposal = stepper.propose(time, tau)
                 except SolveError as error:
                     failure, shrink = error, 0.25
                 else:
-                    excess = self._excess(stepper, proposal, before) / eta
-                    if excess <= P["reject"] or tau <= SHORTEST_STEP:
-                        self._plan(tau, wanted, excess)
+                    bend, change = (m / eta for m in self._measure(stepper, proposal, before))
+                    excess = min(bend, change)
+                    if excess <= _REJECT or tau <= SHORTEST_STEP or self.blind:
+                        self._plan(tau, wanted, bend, change)
                         return proposal
-                    power = 0.5 if self.age else 1 / self._alpha
-                    shrink = max(excess**-power, 0.1 if self.age else 1e-12)
+                    early = tau > 10 * self.age
+                    shrink = max(excess ** (-1 / self._alpha), 1e-12) if early else excess**-0.5
+                    shrink = max(shrink, min(self.age / tau, 0.1))
             self.rejected += 1
             if not self._found_jump(stepper, time):
                 wanted = max(tau * shrink, SHORTEST_STEP)
                 if wanted < 1e-14 * self.age or tau <= SHORTEST_STEP:
                     wanted = self._stall(stepper, failure)
 
-    def _plan(self, tau: float, wanted: float, excess: float) -> None:
-        self.unresolved += excess > P["reject"]
-        # Steps may outgrow each other fast only while they are as long as the age.
-        most = P["early"] if tau > self.age / 2 else P["cap"]
-        self._next = min(tau / math.sqrt(max(excess, 1e-6)), max(most * tau, wanted))
-        if excess > P["reject"]:
-            self._next = tau
+    @property
+    def blind(self) -> bool:
+        """Whether these are the first levels after a start that no step could resolve."""
+        return self.unresolved > 0 and 0 < self.age < 1e-235
+
+    def _plan(self, tau: float, wanted: float, bend: float, change: float) -> None:
+        """Size the next step from the two measures of this one, each over `eta`."""
+        age = self.age + tau
+        self._next = min(tau / math.sqrt(max(bend, 1e-6)), max(2 * tau, wanted))
+        if tau > self.age:
+            # Early on, leap to where age^alpha has changed by as much as is allowed.
+            gain = (1 - (self.age / age) ** self._alpha) / max(change, 0.1)
+            leap = age * math.expm1(min(math.log1p(gain) / self._alpha, 20))
+            self._next = max(self._next, leap if leap > 1.3 * age else 0.0)
+        if min(bend, change) > _REJECT:
+            self.unresolved += 1
+            self._next = max(tau, age / 2)
         self.tau, self.instant = tau, False
 
-    def _excess(self, stepper: Stepper, proposal: Proposal, before: float) -> float:
-        """tau^2 |u''| / 2; or on a first step, which has no slope before it, the whole change."""
+    def _measure(self, stepper: Stepper, proposal: Proposal, before: float) -> tuple[float, float]:
+        """Two measures of the distance from the chord, of which the smaller counts.
+
+        The first is tau^2 |u''| / 2. The second is the whole change, and serves while a step is
+        longer than the age, when the slope before it says little. Its factors make the first
+        steps of plain decay about as accurate as the later ones.
+        """
         increment, tau = proposal.outcome.increment, proposal.equation.tau
+        size = stepper.solver.norm(increment)
         if not self.age:
-            return P["first"] * stepper.solver.norm(increment)
-        change = increment - padded(stepper.increment, len(increment)) * (tau / before)
-        return stepper.solver.norm(change) * tau / (tau + before)
+            return 2 * size, 2 * size
+        change = 0.8 * size if tau > self.age else math.inf
+        kink = increment - padded(stepper.increment, len(increment)) * (tau / before)
+        return stepper.solver.norm(kink) * tau / (tau + before), change
 
     def _place(self, stepper: Stepper, tau: float) -> tuple[float, float]:
-        """The end and the length of a step near `tau` that does not leave a sliver before a stop."""
+        """The end and the length of a step near `tau` that leaves no sliver before a stop."""
         now, breaks = stepper.time, stepper.breaks
         stop = float(self._stops[np.searchsorted(self._stops, now, side="right")])
         ahead = breaks[(breaks > now) & (breaks <= stop * (1 + 1e-12))]
@@ -110,10 +129,6 @@ class Sizer:
         start = stepper.between_breaks(stepper.time or time * 1e-9)
         stop = stepper.between_breaks(time)
         return (start, stop) if self._watch.active and start < stop else None
-
-    def _look(self, stepper: Stepper, time: float) -> tuple[float, float, bool]:
-        span = self._span(stepper, time)
-        return self._watch.bends(*span) if span else (0.0, 0.0, False)
 
     def _found_jump(self, stepper: Stepper, time: float) -> bool:
         span = self._span(stepper, time)

@@ -11,7 +11,7 @@ from fracfem.schemes.base import Scheme
 from fracfem.space import projections, spectrum
 from fracfem.space.system import System
 
-_DAMPED_STEPS = 3
+_DAMPED_STEPS = 6  # at most; each costs accuracy on the smooth part
 
 
 def initial_values(system: System, projection: str) -> Array:
@@ -39,14 +39,15 @@ def is_rough(system: System, u: Array, t: float) -> bool:
     return bool(np.abs(rough).max() > 0.02 * np.abs(u).max())
 
 
-def damped_if_ringing(scheme: Scheme, terms: Terms, system: System, u: Array, tau: float) -> Scheme:
+def damped_if_ringing(scheme: Scheme, terms: Terms, system: System, u: Array, times: Array) -> Scheme:
     """Alikhanov's formula with theta = 0 in its first steps, where rough data would ring on.
 
-    A mode too stiff for the first step `tau` changes sign at each step and shrinks only by
+    A mode too stiff for the first step changes sign at each step and shrinks only by
     theta / (1 - theta), which tends to 1 with alpha (Rannacher's start for Crank-Nicolson).
     """
     if not isinstance(scheme, Alikhanov):
         return scheme
+    tau = float(times[1])
     theta = scheme._offset(terms, 1, tau)
     lasting = theta / (1 - theta) > 0.5
     if (
@@ -54,5 +55,5 @@ def damped_if_ringing(scheme: Scheme, terms: Terms, system: System, u: Array, ta
         and theta * spectrum.stiffest(system, tau) > terms.rate(tau)
         and is_rough(system, u, tau)
     ):
-        return replace(scheme, _damped=_DAMPED_STEPS)
+        return replace(scheme, _damped=min(max(len(times) // 8, 2), _DAMPED_STEPS))
     return scheme

@@ -20,7 +20,7 @@ from fracfem.stepping.shifts import Shifts
 from fracfem.stepping.sketch import Sketch
 from fracfem.stepping.solver import Equation, Outcome, Solver, Stats
 
-_TOLERANCE = 3e-10
+_TOLERANCE = 5e-10
 _MOST_VECTORS = 400
 _MOST_BYTES = 3e9
 
@@ -37,7 +37,7 @@ class Subspace(Solver):
         super().__init__(system, stats)
         self._accuracy, self._K = accuracy, system.K(0.0)
         self._tolerance = _TOLERANCE / accuracy.growth()
-        self._shifts = Shifts(system, stats, max(shift, -2 * accuracy.decay))
+        self._shifts = Shifts(system, stats, max(shift, -2 * accuracy.decay), max(accuracy.decay, 0.0))
         self._sketch = Sketch(system, self._shifts.transposed())
         self._loads = system.load.vectors
         self._measured_loads = np.array([self._sketch(load) for load in self._loads])
@@ -115,7 +115,7 @@ class Subspace(Solver):
             harmless = min(size / resistance, solved * harm) <= self._tolerance * scale
             if harmless or solved <= self._noise * scale:
                 return Outcome(increment, size, walls)
-            if rank >= min(self._most, 60 + 6 * self._steps):
+            if rank >= min(self._most, 100 + 6 * self._steps):
                 break
             derivative, value = (self.expand(column) for column in both.T)
             if attempt == 3:
@@ -125,7 +125,7 @@ class Subspace(Solver):
             if rest is not None:
                 r += rest
             try:
-                self._add_free(self._shifts.solve(equation.A0 / share, r[system.free]))
+                self._add_free(self._shifts.solve(equation.A0 / share, r[system.free], rank))
             except SolveError:
                 break
         raise Outgrown
@@ -187,11 +187,14 @@ class Subspace(Solver):
         self._walls.append(vector[system.fixed])
         V, images = self.vectors.array, (system.M @ vector, self._K @ vector)
         self._reduced = np.pad(self._reduced, ((0, 0), (0, 1), (0, 1)))
-        for reduced, image in zip(self._reduced, images, strict=True):
-            reduced[:, -1] = reduced[-1] = V @ image
+        M, K = self._reduced
+        M[-1, -1] = 1.0  # and 0 against the other free vectors
+        for k in range(len(V)) if prescribed else np.flatnonzero(self._prescribed):
+            M[k, -1] = M[-1, k] = V[k] @ images[0]
+        K[:, -1] = V @ images[1]
+        K[-1] = K[:, -1] if system.symmetric else V @ (self._K.T @ vector)
+        for image in images:
             self._measured.append(self._sketch(image))
-        if not system.symmetric:
-            self._reduced[1, -1] = V @ (self._K.T @ vector)
         self._reduced_loads.append(self._loads @ vector)
         self._free = np.flatnonzero(~self._prescribed)
         self._free_K = np.ascontiguousarray(self._reduced[1][np.ix_(self._free, self._free)].T)

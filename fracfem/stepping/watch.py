@@ -6,6 +6,7 @@ import numpy as np
 
 from fracfem.arrays import Array
 from fracfem.problem.fields import Field
+from fracfem.space import spectrum
 from fracfem.space.coefficients import diffusion_entries
 from fracfem.space.rule import Rule
 from fracfem.space.system import System
@@ -18,7 +19,9 @@ class DataWatch:
     """A few signals that change when the data do, each scaled by its range over the run."""
 
     def __init__(self, system: System, end: float) -> None:
-        self._signals = _signals(system)
+        self._system, self._signals = system, _signals(system)
+        self._volume = float(system.mass.sum())
+        self._decay = max(spectrum.pointwise_floor(system, end, spectrum.poincare(system)), 0.0)
         self.active = bool(self._signals)
         self._scale: Array | float = 1.0
         if self.active:
@@ -29,18 +32,33 @@ class DataWatch:
             self._scale = np.where(spread > 0, spread, 1.0)
             self._values = values / self._scale
 
-    def bends(self, start: float, stop: float) -> tuple[float, float, bool]:
-        """How far the data leave their chord at the midpoint and at the worst sample.
+    def unseen(self, start: float, stop: float, u: Callable[[], Array]) -> float:
+        """About what the data, where they are far from a line or a parabola, would do to u().
 
-        The third result says whether the midpoint's distance looks like that of a jump.
+        A step reads the data once. If they are smooth on its scale this is 0, since the
+        curvature of the solution then speaks for them.
         """
-        first, middle, last = (self._read(t) for t in (start, (start + stop) / 2, stop))
+        centre = (start + stop) / 2
+        first, middle, last = (self._read(t) for t in (start, centre, stop))
         bend = np.abs(middle - (first + last) / 2)
         inside = slice(*np.searchsorted(self._times, (start, stop), side="right"))
-        chord = first + np.outer((self._times[inside] - start) / (stop - start), last - first)
-        worst = np.abs(self._values[inside] - chord).max(initial=0.0)
-        abrupt = ((bend > 0.2 * np.abs(last - first)) & (bend > 1e-9)).any()
-        return float(bend.max()), float(worst), bool(abrupt)
+        times = np.append(self._times[inside], centre)
+        chord = first + np.outer((times[:-1] - start) / (stop - start), last - first)
+        off = np.vstack([np.abs(self._values[inside] - chord), bend])
+        worst = off.max(axis=0)
+        rough = (worst > 1e-12) & ((bend > 0.2 * np.abs(last - first)) | (worst > 2 * bend))
+        if not rough.any():
+            return 0.0
+        t = float(times[np.argmax(off[:, rough].max(axis=1))])
+        share, system, now = (t - start) / (stop - start), self._system, u()
+        load, walls = np.zeros(system.size), np.zeros(system.size)
+        for weight, time in ((1.0, t), (share - 1, start), (-share, stop)):
+            load += weight * (system.load(time) - system.K(time) @ now)
+            load += weight * system.reaction_load(now, time)
+            walls[system.fixed] += weight * system.walls(time)
+        push = float(np.linalg.norm(load[system.free] * system.dual_weights))
+        resistance = system.data.terms.rate(stop - start) + self._decay
+        return push / resistance + float(np.abs(walls).max()) * self._volume**0.5
 
     def jump(self, start: float, stop: float) -> float | None:
         """The time of a jump in the interval, to the last bit, if halving homes in on one."""

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fracfem as ff
+from fracfem.problem.orders import as_terms
+from fracfem.schemes.registry import BUILT_IN
+
+
+@given(st.sampled_from(list(BUILT_IN)), st.floats(0.05, 1), st.integers(0, 2**32))
+def test_history_applies_the_kernel_whatever_was_rejected(name, alpha, seed):
+    random = np.random.default_rng(seed)
+    times = np.append(0, np.cumsum(10 ** random.uniform(-5, 0, 70)))
+    A, increments = ff.kernels(name, alpha, times), random.standard_normal((70, 2))
+    history = BUILT_IN[name]._history(as_terms(alpha), 2, times[-1])
+    for n, tau in enumerate(np.diff(times)):
+        history.propose(times[n] + tau / 1000, tau / 1000)
+        step = history.propose(times[n + 1], tau)
+        size = np.abs(A[n]) @ np.abs(increments)
+        difference = step.A0 * increments[n] + step.past - A[n] @ increments
+        assert (np.abs(difference) <= 1e-12 * size).all()
+        history.accept(increments[n])
+
+
+@pytest.mark.parametrize("name", ["fast-l1", "fast-alikhanov"])
+def test_fast_history_keeps_a_bounded_number_of_vectors(name):
+    history = BUILT_IN[name]._history(as_terms(0.5), 3, 1.0)
+    kept = []
+    for n in range(1, 3001):
+        history.propose(n / 3000, 1 / 3000)
+        history.accept(np.ones(3))
+        kept.append(len(history._folded) + len(history._recent))
+    assert max(kept) == max(kept[:100]) < 100

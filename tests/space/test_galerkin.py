@@ -1,0 +1,74 @@
+"""The assembler against scikit-fem's own forms, and against integrals in closed form."""
+
+import numpy as np
+import pytest
+import skfem
+from skfem.helpers import dot, grad, mul
+
+import fracfem as ff
+from fracfem.space.galerkin import Galerkin
+
+
+def warped(mesh):
+    x = mesh.doflocs
+    return type(mesh)(x + 0.04 * np.sin(5 * x[::-1] + x), mesh.t)
+
+
+MESHES = {
+    "line": skfem.MeshLine(np.array([0, 0.2, 0.3, 1])),
+    "triangle": warped(skfem.MeshTri().refined(2)),
+    "quadrilateral": warped(skfem.MeshQuad().refined(2)),
+    "tetrahedron": warped(skfem.MeshTet().refined(1)),
+    "hexahedron": warped(skfem.MeshHex().refined(1)),
+    "curved": skfem.MeshTri2.init_circle(1),
+}
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("name", MESHES)
+def test_matrices_equal_those_of_scikit_fem(name, degree):
+    space = Galerkin(MESHES[name], degree)
+    basis = skfem.Basis(space.mesh, space.element, quadrature=space._reference(space._order))
+    x, dim = space.rule.x, space.dim
+    a = np.array([[2 + x[i] * (i + 1) - x[j] for j in range(dim)] for i in range(dim)])
+    pairs = [
+        (space.mass(1 + x[0]), lambda u, v, w: (1 + w.x[0]) * u * v),
+        (
+            space.stiffness({index: a[index] for index in np.ndindex(dim, dim)}),
+            lambda u, v, w: dot(mul(a, grad(u)), grad(v)),
+        ),
+        (space.advection(x[0] ** 2, dim - 1), lambda u, v, w: w.x[0] ** 2 * grad(u)[-1] * v),
+    ]
+    for entries, form in pairs:
+        expected = skfem.BilinearForm(form).assemble(basis).toarray()
+        np.testing.assert_allclose(space.pattern.matrix(entries).toarray(), expected, atol=1e-12)
+    np.testing.assert_allclose(space.locations, basis.doflocs, atol=1e-14)
+    M = space.pattern.matrix(space.mass(np.ones(x.shape[1:]))).toarray()
+    assert np.linalg.eigvalsh(M - space.mass_floor() * np.diag(M.diagonal()))[0] > -1e-15
+
+
+@pytest.mark.parametrize("offset", [0, 1e6])
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("name", MESHES)
+def test_facet_rules_obey_the_divergence_theorem(name, degree, offset):
+    mesh = MESHES[name].translated((offset,) * MESHES[name].dim())
+    space = Galerkin(mesh, degree)
+    u = np.random.default_rng(0).random(space.size)
+    rule = space.facet_rule(mesh.boundary_facets())
+    inside = (space.gradient(u, space.rule) * space.rule.w).sum(axis=(1, 2))
+    outside = (rule.values(u) * rule.normals * rule.w).sum(axis=(1, 2))
+    np.testing.assert_allclose(outside, inside, atol=1e-12)
+
+
+def test_blocks_of_cells_add_up(monkeypatch):
+    problem = ff.Problem(ff.box((0, 1), (0, 1), cells=9), 0.5, initial="x", diffusion="1 + x*y")
+    whole = ff.solve(problem, [0, 1], degree=2).final
+    monkeypatch.setattr("fracfem.space.galerkin._BLOCK", 1000)
+    np.testing.assert_allclose(ff.solve(problem, [0, 1], degree=2).final, whole, atol=1e-14)
+
+
+def test_a_flat_cell_is_named():
+    points = np.array([[0, 1, 0, 2.0], [0, 0, 1, 0]])
+    mesh = skfem.MeshTri(points, np.array([[0, 1, 2], [0, 1, 3]]).T)
+    with pytest.raises(ff.InputError, match="no volume"):
+        ff.solve(ff.Problem(mesh, 0.5), [0, 1])
