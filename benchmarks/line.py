@@ -1,5 +1,6 @@
 """Work in one dimension: decay to a given error, and very long runs."""
 
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -9,6 +10,7 @@ from workloads import ALPHA
 import fracfem as ff
 
 CELLS, TARGET = 256, 1e-4
+GRADINGS = (3, 4, 5, 6, 7)  # each program gets its best
 X = np.linspace(0, 1, CELLS + 1)[1:-1]
 RATE = (2 * CELLS * np.sin(np.pi / (2 * CELLS))) ** 2  # of sin(pi x) under the three-point stencil
 
@@ -27,21 +29,23 @@ def fewest_steps(error_with, most=400):
 
 
 def ours():
-    def solve(steps):
+    def solve(steps, grading):
         problem = ff.Problem(ff.box((0, 1), cells=CELLS), ALPHA, initial="sin(pi*x)")
-        solution = ff.solve(problem, ff.graded(1, steps), space="finite-difference")
+        solution = ff.solve(problem, ff.graded(1, steps, grading), space="finite-difference")
         return error(solution.times, solution.norms * 2**0.5)
 
-    steps, seconds = fewest_steps(solve), []
-    for _ in range(5):
+    steps, grading = min((fewest_steps(partial(solve, grading=g)), g) for g in GRADINGS)
+    seconds = []
+    for _ in range(9):
         began = perf_counter()
-        reached = solve(steps)
+        reached = solve(steps, grading)
         seconds.append(perf_counter() - began)
-    return {"seconds": float(np.median(seconds)), "error": reached, "label": f"{steps} steps"}
+    label = f"Alikhanov, {steps} steps, grading {grading}"
+    return {"seconds": float(np.median(seconds)), "error": reached, "label": label}
 
 
 def pycaputo():
-    """Its implicit methods and six gradings are tried on the one mode; the best is then timed."""
+    """Its implicit methods are tried on the one mode; the best is then timed."""
 
     def steps_of(method, grading):
         def scalar(steps):
@@ -53,7 +57,7 @@ def pycaputo():
     steps, method, grading = min(
         steps_of(method, grading)
         for method in ("Trapezoidal", "L1", "BackwardEuler")
-        for grading in (2, 2.5, 3, 3.5, 4, 5)
+        for grading in GRADINGS
     )
     began = perf_counter()
     matrix = CELLS**2 * (np.eye(len(X), k=1) + np.eye(len(X), k=-1) - 2 * np.eye(len(X)))

@@ -42,10 +42,11 @@ def ngsolve_loop(workload, reference, threads, steps=None):
         A, increments = ff.kernels("alikhanov", ALPHA, times), np.zeros((workload.steps, len(u)))
         for n in range(1, (steps or workload.steps) + 1):
             t = theta * times[n - 1] + (1 - theta) * times[n]
-            matrix.AsVector().data = A[n - 1, n - 1] * M.AsVector() + (1 - theta) * K.AsVector()
+            A0 = float(A[n - 1, n - 1])
+            matrix.AsVector().data = A0 * M.AsVector() + (1 - theta) * K.AsVector()
             inverse.Update()
             past.FV().NumPy()[:] = A[n - 1, : n - 1] @ increments[: n - 1]
-            right.data = (1 + np.sin(6 * t)) * load - M * past - K * u
+            right.data = float(1 + np.sin(6 * t)) * load - M * past - K * u
             increment.data = inverse * right
             u.data += increment
             increments[n - 1] = increment.FV().NumPy()

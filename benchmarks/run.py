@@ -75,7 +75,11 @@ def ngsolve(name, reference):
 
     best = min(((own, blas) for own in THREADS for blas in THREADS), key=lambda s: run(s, 40)[0])
     seconds, difference = run(best)
-    return {"seconds": seconds, "difference": difference, "label": f"{best[0]} threads, {best[1]} for BLAS"}
+    return {
+        "seconds": seconds,
+        "difference": difference,
+        "label": f"{best[0]} threads, {best[1]} for BLAS",
+    }
 
 
 def pycaputo(threads):
@@ -87,7 +91,9 @@ def show(who, figures, base=None):
     text = f"  {who:16}{figures['seconds']:10.3f} s"
     text += f"{figures['megabytes']:8.0f} MB" if "megabytes" in figures else " " * 11
     text += f"{figures['seconds'] / base['seconds']:9.2f} x" if base else " " * 11
-    text += "".join(f"  {key} {figures[key]:.1e}" for key in ("difference", "error") if key in figures)
+    text += "".join(
+        f"  {key} {figures[key]:.1e}" for key in ("difference", "error") if key in figures
+    )
     print(f"{text}  {figures.get('label', '')}".rstrip(), flush=True)
 
 

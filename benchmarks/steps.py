@@ -52,7 +52,11 @@ def compare(case, scheme, alpha, tol):
 def table():
     print("case   scheme     alpha    tol  error/tol  adaptive  best graded (grading)  ratio")
     for case in CASES:
-        for scheme, tol in (("alikhanov", 1e-4), ("l1", 1e-3)) if case == "decay" else (("alikhanov", 1e-3), ("l1", 1e-2)):
+        for scheme, tol in (
+            (("alikhanov", 1e-4), ("l1", 1e-3))
+            if case == "decay"
+            else (("alikhanov", 1e-3), ("l1", 1e-2))
+        ):
             for alpha in (0.2, 0.5, 0.95):
                 steps, error, graded, grading = compare(case, scheme, alpha, tol)
                 print(

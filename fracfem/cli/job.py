@@ -10,13 +10,14 @@ from fracfem.cli.interrupts import Interrupts
 from fracfem.cli.problem_file import ProblemFile
 from fracfem.cli.progress import progress_bar
 from fracfem.errors import FracfemError, InputError, warn
-from fracfem.output.folder import Folder, fields_to_show
+from fracfem.output.folder import Folder
 from fracfem.output.report import Report
 from fracfem.output.summary import summary_text
 from fracfem.output.vtk import Series
 from fracfem.schemes.grids import Adaptive
 from fracfem.stepping.run import Run
 from fracfem.stepping.settings import Settings
+from fracfem.stepping.solution import frame_fields
 from fracfem.storage.checkpoints import Checkpoints
 
 
@@ -119,7 +120,7 @@ class Job:
             self._write_frame(float(frames.times.array[index, 0]), frames.fields[index])
 
     def _write_frame(self, time: float, u: Array) -> None:
-        fields = fields_to_show(self._run.problem, self._run.system.space, time, u)
+        fields = frame_fields(self._run.problem, self._run.system.space, time, u)
         self._series.add(len(self._series), time, fields)
 
     def _conclude(self, failure: FracfemError | None) -> int:

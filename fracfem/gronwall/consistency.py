@@ -36,6 +36,7 @@ def consistency(solution: Solution, exact: Field) -> Consistency:
         times[-1],
         compress=len(times) > COMPRESS_FROM,
     )
+    history.expect(record["tau"][1:])
     error, residual, slopes = np.zeros(len(times)), np.zeros(len(times) - 1), [-math.inf]
     derivatives, offsets = np.zeros((2, len(residual), len(V) if V is not None else 0))
     before = np.zeros(0)

@@ -52,6 +52,7 @@ def inspect(
         every_row = steps <= (affordable if measure else _WHOLE_ROWS)
     compress = steps >= COMPRESS_FROM and not every_row
     history = scheme._history(terms, width, float(times[-1]), compress=compress)
+    history.expect(tau)
     findings, newest = _Findings(scheme, terms, tau), np.empty((steps, 3))
     with one_thread():
         for n, (time, length) in enumerate(zip(times[1:].tolist(), tau.tolist(), strict=True), 1):

@@ -6,27 +6,15 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from fracfem.arrays import Array
-from fracfem.errors import InputError, warn
+from fracfem.errors import InputError
 from fracfem.output.history import write_history
 from fracfem.output.marks import is_ours
 from fracfem.output.report import Report
 from fracfem.output.summary import summarise, write_summary
-from fracfem.problem.problem import Problem
-from fracfem.space.galerkin import Galerkin
 from fracfem.stepping.solution import frame_fields
 
 _ALWAYS = ("summary.json", "history.csv", "solution.png", "bounds.png", "history.png")
 _STEPS = "steps.png"
-
-
-def fields_to_show(problem: Problem, space: Galerkin, time: float, u: Array) -> dict[str, Array]:
-    """An `exact` such as sin(x)/x serves for norms, but has no value at one of the nodes."""
-    try:
-        return frame_fields(problem, space, time, u)
-    except InputError:
-        warn("exact has no finite value at some nodes. Frames where that is so hold only u.")
-        return {"u": u}
 
 
 class Folder:
@@ -87,7 +75,7 @@ class Folder:
         problem, space, times = solution.problem, solution._space, solution.saved_times
         assert problem is not None
         power = 1.0 if problem.data.terms.leading > 0.75 else 0.5
-        error = fields_to_show(problem, space, times[-1], solution.final).get("error")
+        error = frame_fields(problem, space, times[-1], solution.final).get("error")
         draw_field(self.path / "solution.png", space, times, solution.frames, error, power)
         draw_bounds(self.path / "bounds.png", report, power)
         draw_history(self.path / "history.png", solution)

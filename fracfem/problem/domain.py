@@ -9,8 +9,8 @@ import numpy as np
 from fracfem import limits
 from fracfem.arrays import Array
 from fracfem.errors import InputError, unknown
-from fracfem.space.geometry import groups_of
 from fracfem.problem.tree import AXES
+from fracfem.space.geometry import groups_of
 
 _MESHES = ("Line1", "Tri1", "Tri2", "Quad1", "Quad2", "Tet1", "Tet2", "Hex1", "Hex2")
 

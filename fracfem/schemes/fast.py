@@ -19,8 +19,8 @@ def combine(a: Array, m: Array, tau: Array, bend: Bend | None) -> Array:
     """The kernel row a_k + rho_(k-1) b_(k-1) - b_k from the cells' means and older moments."""
     if bend is not None:
         b = m * bend(tau[:-1], tau[1:])
-        a[:-1] -= b
-        a[1:] += b * (tau[:-1] / tau[1:])
+        a[..., :-1] -= b
+        a[..., 1:] += b * (tau[:-1] / tau[1:])
     return a
 
 

@@ -29,6 +29,9 @@ class History(ABC):
     def propose(self, time: float, tau: float) -> Step:
         """The next step, of length `tau`, which ends at `time`."""
 
+    def expect(self, tau: Array) -> None:  # noqa: B027
+        """Learn the lengths of all steps from the first on. They must then be the ones accepted."""
+
     @abstractmethod
     def accept(self, increment: Array) -> None: ...
 
@@ -57,8 +60,8 @@ class DirectHistory(History):
 
     def propose(self, time: float, tau: float) -> Step:
         self._proposed = (time, tau)
-        ends, lengths = self._cells.array.T
-        theta, A = self._rule(np.concatenate([[0.0], ends, [time]]), np.append(lengths, tau))
+        cells = np.concatenate([[(0.0, 0.0)], self._cells.array, [self._proposed]])
+        theta, A = self._rule(cells[:, 0], cells[1:, 1])
         self._row = A
         A1 = float(A[-2]) if len(A) > 1 else 0.0
         return Step(theta, float(A[-1]), A1, A[:-1] @ self._increments.array)

@@ -34,7 +34,7 @@ def cell_integrals(alpha: float, distance: Array, tau: Array) -> tuple[Array, Ar
         series *= square
         series += coefficient
     m = series * x * centre**-alpha
-    near = np.flatnonzero(x > _SERIES_BELOW)
+    near = np.nonzero(x > _SERIES_BELOW)
     d, length, mean = distance[near], tau[near], a[near]
     power = (d + length) ** (1 - alpha) / math.gamma(2 - alpha)
     m[near] = (centre[near] * mean - (1 - alpha) / (2 - alpha) * (power + d * mean)) / length
@@ -53,7 +53,7 @@ def cell_means(alpha: float, distance: Array, tau: Array) -> Array:
 def distances(tau: Array) -> Array:
     """t_n - t_k for k = 1..n. Summed back from t_n, so that short late steps keep their digits."""
     result = np.zeros_like(tau)
-    np.cumsum(tau[:0:-1], out=result[-2::-1] if len(tau) > 1 else result[:0])
+    result[..., :-1] = np.cumsum(tau[..., :0:-1], axis=-1)[..., ::-1]
     return result
 
 

@@ -75,6 +75,7 @@ def kernels(scheme: str | Scheme, alpha: Any, times: Any) -> Array:
     method, terms = get_scheme(scheme), as_terms(alpha)
     t = levels(times, method, terms)
     history = method._history(terms, 0, t[-1])
+    history.expect(np.diff(t))
     A = np.zeros((len(t) - 1, len(t) - 1))
     for n in range(1, len(t)):
         history.propose(t[n], t[n] - t[n - 1])

@@ -1,6 +1,7 @@
 """Solvers for one sparse matrix: sparse LU, banded LU, algebraic multigrid, and plain Krylov."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -71,9 +72,14 @@ class Factoriser:
         if symmetric:
             storage = np.zeros((len(order), band + 1))
             storage.ravel()[self._lower_slots] = entries[self._lower]
-            L, indefinite = lapack.dpbtrf(storage.T, lower=True, overwrite_ab=True)
+            if band == 1:
+                d, e, indefinite = lapack.dpttrf(storage[:, 0], storage[:-1, 1])
+                solve = partial(lapack.dpttrs, d, e)
+            else:
+                L, indefinite = lapack.dpbtrf(storage.T, lower=True, overwrite_ab=True)
+                solve = partial(lapack.dpbtrs, L, lower=True)
             if not indefinite:
-                return lambda b, rtol=0.0: lapack.dpbtrs(L, b[order], lower=True)[0][place]
+                return lambda b, rtol=0.0: solve(b[order])[0][place]
         storage = np.zeros((len(order), 3 * band + 1))
         storage.ravel()[self._slots] = entries
         LU, pivots, singular = lapack.dgbtrf(storage.T, band, band, overwrite_ab=True)

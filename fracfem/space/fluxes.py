@@ -66,7 +66,7 @@ class Fluxes:
             flux += member @ (weights(t) * values[span]).reshape(member.shape[1], -1).sum(axis=1)
         return flux
 
-    def _wall_shares(self, members: list[Array]) -> csr_array:
+    def _wall_shares(self, members: list[Array]) -> Array | csr_array:
         """A fixed row that several facets touch is shared among them by their measure."""
         system = self._system
         shares, total = np.zeros((len(self.names), len(system.fixed))), np.zeros(len(system.fixed))
@@ -77,7 +77,7 @@ class Fluxes:
                 np.add.at(total, rows, measure)
                 for share, inside in zip(shares, member, strict=True):
                     np.add.at(share, rows, measure * inside[:, None])
-        return csr_array(shares / total)
+        return shares / total if shares.size < 10_000 else csr_array(shares / total)
 
 
 def _summed(member: Array, w: Array) -> Callable[[Array], Array]:

@@ -140,7 +140,7 @@ class Galerkin:
         sides = np.argmax(mesh.t2f[:, cells] == facets, axis=0)
         Y, W = reference_rule(refdom.brefdom, 2 * self.degree + 2)
         parts = []
-        for side in range(refdom.nfacets):
+        for side in np.unique(sides).tolist():
             origin, edges = self.map.shape.on_facet(side)
             X, chosen = origin[:, None] + edges.T @ Y, cells[sides == side]
             phi = self.map.functions(self.degree, X)[0]

@@ -37,8 +37,12 @@ class Pattern:
 
     def block(self, kept: Array) -> tuple["Pattern", Array]:
         """The pattern of the rows and columns `kept` (increasing), and where its entries lie."""
-        block = self._numbered[kept][:, kept]
-        return Pattern(block.indices, block.indptr, len(kept)), block.data.astype(np.intp)
+        number = np.full(self.size, -1, dtype=self.indices.dtype)
+        number[kept] = np.arange(len(kept))
+        columns = number[self.indices]
+        entries = np.flatnonzero((columns >= 0) & np.repeat(number >= 0, np.diff(self.indptr)))
+        indptr = np.append(np.searchsorted(entries, self.indptr[kept]), len(entries))
+        return Pattern(columns[entries], indptr.astype(columns.dtype), len(kept)), entries
 
     @cached_property
     def _numbered(self) -> csr_array:

@@ -22,10 +22,12 @@ class Control(ABC):
     def progress(self, stepper: Stepper) -> float:
         """From 0 to 1."""
 
-    def start(self, stepper: Stepper) -> None:  # noqa: B027
+    @abstractmethod
+    def start(self, stepper: Stepper) -> None:
         """Begin an attempt at t = 0."""
 
-    def accepted(self, stepper: Stepper) -> None:  # noqa: B027
+    @abstractmethod
+    def accepted(self, stepper: Stepper) -> None:
         """Learn that the proposal was taken."""
 
     def satisfied(self) -> bool:
@@ -46,6 +48,9 @@ class GivenSteps(Control):
         self._times, self._tau, self._taken = times, tau, 0
         uniform = bool(np.ptp(tau) <= 1e-10 * tau.max())
         self.outlook = Outlook(float(times[-1]), len(tau), float(tau.max()), uniform)
+
+    def start(self, stepper: Stepper) -> None:
+        stepper.history.expect(self._tau)
 
     def propose(self, stepper: Stepper) -> Proposal:
         return stepper.propose(float(self._times[self._taken + 1]), float(self._tau[self._taken]))

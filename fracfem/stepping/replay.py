@@ -24,6 +24,7 @@ def replay(solution: "Solution") -> Iterator[Array]:
     stepper = Stepper(
         system, system.data.terms, solution._settings, control.outlook, stats, solution.frames[0]
     )
+    control.start(stepper)
     stepper.breaks = solution.breaks
     yield solution.frames[0]
     for _ in times[1:]:

@@ -1,5 +1,7 @@
 """The equation of one step over all degrees of freedom: its residual and its Jacobian."""
 
+import math
+
 import numpy as np
 
 from fracfem.arrays import Array
@@ -29,7 +31,8 @@ class Residual:
 
     def __call__(self, increment: Array) -> Array:
         system, equation, v = self.system, self.equation, self.value(increment)
-        residual = self._load - system.M @ (equation.A0 * increment + equation.past) - self.K @ v
+        derivative = equation.A0 * increment + equation.past
+        residual = self._load - system.M @ derivative - self.K @ v
         if system.reaction:
             residual += system.reaction_load(v, equation.t)
         return residual
@@ -46,7 +49,8 @@ class Residual:
 
     def size(self, residual: Array) -> float:
         """A little above the L2 norm of the residual in the free rows."""
-        return float(np.linalg.norm(residual[self.system.free] * self.system.dual_weights))
+        weighted = residual[self.system.free] * self.system.dual_weights
+        return math.sqrt(weighted @ weighted)
 
     def outcome(self, increment: Array, residual: Array) -> Outcome:
         slope = float(self.slope(increment).max()) if self.system.reaction else 0.0

@@ -12,7 +12,7 @@ import skfem
 
 from fracfem import checks
 from fracfem.arrays import Array
-from fracfem.errors import InputError
+from fracfem.errors import InputError, warn
 from fracfem.problem.problem import Problem
 from fracfem.schemes.registry import scheme_name
 from fracfem.space.galerkin import Galerkin
@@ -178,5 +178,9 @@ def frame_fields(
     """The fields of one VTK frame."""
     if problem is None or problem.data.exact is None:
         return {"u": u}
-    exact = interpolate(space, problem.data.exact, float(time))
+    try:
+        exact = interpolate(space, problem.data.exact, float(time))
+    except InputError:  # sin(x)/x serves for norms, but has no value at one of the nodes
+        warn("exact has no finite value at some nodes. Frames where that is so hold only u.")
+        return {"u": u}
     return {"u": u, "exact": exact, "error": u - exact}

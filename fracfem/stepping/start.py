@@ -39,7 +39,9 @@ def is_rough(system: System, u: Array, t: float) -> bool:
     return bool(np.abs(rough).max() > 0.02 * np.abs(u).max())
 
 
-def damped_if_ringing(scheme: Scheme, terms: Terms, system: System, u: Array, times: Array) -> Scheme:
+def damped_if_ringing(
+    scheme: Scheme, terms: Terms, system: System, u: Array, times: Array
+) -> Scheme:
     """Alikhanov's formula with theta = 0 in its first steps, where rough data would ring on.
 
     A mode too stiff for the first step changes sign at each step and shrinks only by

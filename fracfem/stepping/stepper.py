@@ -33,7 +33,7 @@ class Stepper:
     The data are never read at one of the sorted `breaks`, only just beside it.
     """
 
-    STATE = ("time", "y", "increment", "breaks", "_history", "solver")
+    STATE = ("time", "y", "increment", "breaks", "history", "solver")
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class Stepper:
         self.increment = np.zeros(len(self.y))  # of the last step
         self.breaks = np.zeros(0)
         compress = settings.solver == "auto" and outlook.steps >= _COMPRESS_FROM
-        self._history = settings.scheme._history(terms, len(self.y), outlook.end, compress=compress)
+        self.history = settings.scheme._history(terms, len(self.y), outlook.end, compress=compress)
 
     def restoring(self, saved: Container[str]) -> None:
         """Take up the kind of solver that a checkpoint with these names had."""
@@ -63,7 +63,7 @@ class Stepper:
         return self.solver.expand(self.y)
 
     def propose(self, time: float, tau: float) -> Proposal:
-        theta, A0, _, past = self._history.propose(time, tau)
+        theta, A0, _, past = self.history.propose(time, tau)
         t, t_walls = self.between_breaks(time - theta * tau), self.between_breaks(time)
         equation = Equation(theta, A0, past, t, self.system.walls(t_walls), time, tau)
         try:
@@ -80,7 +80,7 @@ class Stepper:
         return Proposal(equation, outcome, y, norm)
 
     def accept(self, proposal: Proposal) -> None:
-        self._history.accept(proposal.outcome.increment)
+        self.history.accept(proposal.outcome.increment)
         self.solver.accept(proposal.equation.tau, proposal.outcome.increment)
         self.time, self.y = proposal.equation.time, proposal.y
         self.increment = proposal.outcome.increment
@@ -100,7 +100,7 @@ class Stepper:
         """Go on over all degrees of freedom."""
         assert isinstance(self.solver, Subspace)
         vectors = self.solver.vectors.array[: len(self.y)]
-        self._history.transform(vectors)
+        self.history.transform(vectors)
         self.y, self.increment = self.y @ vectors, padded(self.increment, len(vectors)) @ vectors
         self.solver = choose_solver(*self._choice, subspace=False)
         self.solver.path = f"subspace, then {self.solver.path}"
@@ -108,4 +108,4 @@ class Stepper:
     def _widen(self, width: int) -> None:
         if width > len(self.y):
             self.y = padded(self.y, width)
-            self._history.widen(width)
+            self.history.widen(width)

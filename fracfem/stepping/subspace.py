@@ -37,7 +37,9 @@ class Subspace(Solver):
         super().__init__(system, stats)
         self._accuracy, self._K = accuracy, system.K(0.0)
         self._tolerance = _TOLERANCE / accuracy.growth()
-        self._shifts = Shifts(system, stats, max(shift, -2 * accuracy.decay), max(accuracy.decay, 0.0))
+        self._shifts = Shifts(
+            system, stats, max(shift, -2 * accuracy.decay), max(accuracy.decay, 0.0)
+        )
         self._sketch = Sketch(system, self._shifts.transposed())
         self._loads = system.load.vectors
         self._measured_loads = np.array([self._sketch(load) for load in self._loads])

@@ -30,7 +30,11 @@ def test_automatic_grid_gives_the_full_order(scheme, alpha):
 
 @pytest.mark.parametrize(
     ("alpha", "l1", "alikhanov", "bdf2"),
-    [(0.3, 5.71e-6, 2.55e-7, 6.26e-6), (0.5, 1.76e-5, 2.31e-7, 6.12e-7), (0.9, 1.57e-4, 1.09e-7, 5.66e-7)],
+    [
+        (0.3, 5.71e-6, 2.55e-7, 6.26e-6),
+        (0.5, 1.76e-5, 2.31e-7, 6.12e-7),
+        (0.9, 1.57e-4, 1.09e-7, 5.66e-7),
+    ],
 )
 def test_errors_of_an_independent_computation(alpha, l1, alikhanov, bdf2):
     assert largest_error("l1", alpha, 1024) == pytest.approx(l1, rel=5e-3)

@@ -18,7 +18,7 @@ SCHEMES = ["l1", "alikhanov", "bdf2", "l1-2"]
 
 def stencil(scheme, k, n):
     """The levels through which the interpolant on cell k passes."""
-    if scheme == "l1-2" and k > 1 or scheme == "bdf2" and k == n > 1:
+    if (scheme == "l1-2" and k > 1) or (scheme == "bdf2" and k == n > 1):
         return [k - 2, k - 1, k]
     if scheme in ("alikhanov", "bdf2") and k < n:
         return [k - 1, k, k + 1]
@@ -58,7 +58,9 @@ def test_strongly_graded_grid(scheme, alpha):
     times = (np.arange(61) / 60) ** (3 / alpha)
     A = ff.kernels(scheme, alpha, times)
     for n in (1, 2, 3, 10, 60):
-        np.testing.assert_allclose(A[n - 1, :n], oracle_row(scheme, alpha, times[: n + 1]), rtol=1e-10)
+        np.testing.assert_allclose(
+            A[n - 1, :n], oracle_row(scheme, alpha, times[: n + 1]), rtol=1e-10
+        )
 
 
 @settings(max_examples=60)

@@ -45,13 +45,18 @@ def test_a_hot_wall_leaves_no_oscillation(alpha, grading):
 @pytest.mark.parametrize(
     ("dim", "shape"), [(1, "simplex"), (2, "simplex"), (2, "tensor"), (3, "simplex"), (3, "tensor")]
 )
-@pytest.mark.parametrize(("degree", "space"), [(1, "galerkin"), (2, "galerkin"), (1, "finite-difference")])
+@pytest.mark.parametrize(
+    ("degree", "space"), [(1, "galerkin"), (2, "galerkin"), (1, "finite-difference")]
+)
 def test_order_in_space_with_every_kind_of_term(dim, shape, degree, space):
     """u is linear in t, which L1 follows exactly."""
     s = "+".join("xyz"[:dim])
     diffusion = [[f"2 + t*{'xyz'[i]}" if i == j else 0.3 for j in range(dim)] for i in range(dim)]
     flux = f"(2 + t*x + {0.3 * (dim - 1)}) * (1 + t)*cos({s})"
-    walls = {"left": ff.Neumann(f"-{flux}"), "right": ff.Robin("1 + t", f"{flux} + (1 + t)^2*sin({s})")}
+    walls = {
+        "left": ff.Neumann(f"-{flux}"),
+        "right": ff.Robin("1 + t", f"{flux} + (1 + t)^2*sin({s})"),
+    }
     errors = []
     for cells in (3, 6) if (dim, degree) == (3, 2) else (8, 16):
         problem = ff.Problem(
@@ -64,7 +69,9 @@ def test_order_in_space_with_every_kind_of_term(dim, shape, degree, space):
             reaction="-u^3",
             boundary=walls,
         )
-        errors.append(ff.solve(problem, [0, 0.5, 1], scheme="l1", degree=degree, space=space).errors[-1])
+        errors.append(
+            ff.solve(problem, [0, 0.5, 1], scheme="l1", degree=degree, space=space).errors[-1]
+        )
     assert math.log2(errors[0] / errors[1]) == pytest.approx(degree + 1, abs=0.15)
 
 
@@ -81,7 +88,9 @@ def test_two_materials_in_series():
 
 @pytest.mark.parametrize("projection", ["l2", "ritz", "interpolation"])
 def test_projections_of_the_initial_data(projection):
-    problem = ff.Problem(ff.box((0, 1), (0, 1), cells=4, shape="tensor"), 0.5, initial="x*(1-x)*y*(1-y)")
+    problem = ff.Problem(
+        ff.box((0, 1), (0, 1), cells=4, shape="tensor"), 0.5, initial="x*(1-x)*y*(1-y)"
+    )
     solution = ff.solve(problem, [0, 1], degree=2, projection=projection)
     x, y = solution.basis.doflocs
     np.testing.assert_allclose(solution.frames[0], x * (1 - x) * y * (1 - y), atol=1e-13)
@@ -99,7 +108,11 @@ def test_callables_equal_formulas():
     mesh = ff.box((0, 1), (0, 1), cells=5)
     typed = ff.Problem(mesh, 0.5, source="t*x", kappa="y", reaction="sin(u)*t")
     called = ff.Problem(
-        mesh, 0.5, source=lambda x, t: t * x[0], kappa=lambda x: x[1], reaction=lambda u, x, t: np.sin(u) * t
+        mesh,
+        0.5,
+        source=lambda x, t: t * x[0],
+        kappa=lambda x: x[1],
+        reaction=lambda u, x, t: np.sin(u) * t,
     )
     first, second = (ff.solve(p, ff.graded(1, 10)).final for p in (typed, called))
     np.testing.assert_allclose(first, second, atol=1e-13)

@@ -13,7 +13,9 @@ PROBLEM = ff.Problem(ff.box((0, 1), cells=16), 0.5, initial="sin(pi*x)", exact=E
 TIME = ff.graded(1, 200)
 
 
-@pytest.mark.parametrize(("save", "count"), [(None, 51), ("all", 201), (7, 7), (1, 2), (999, 201), ([0.3], 3)])
+@pytest.mark.parametrize(
+    ("save", "count"), [(None, 51), ("all", 201), (7, 7), (1, 2), (999, 201), ([0.3], 3)]
+)
 def test_frames(save, count):
     solution = ff.solve(PROBLEM, TIME, save=save)
     assert len(solution.frames) == len(solution.saved_times) == count
@@ -21,12 +23,16 @@ def test_frames(save, count):
     assert len(solution.norms) == len(solution.errors) == 201
 
 
-@pytest.mark.parametrize("options", [{"save": 2}, {"save": [0.3]}, {"save": "all"}, {"probes": [[0.5]]}])
+@pytest.mark.parametrize(
+    "options", [{"save": 2}, {"save": [0.3]}, {"save": "all"}, {"probes": [[0.5]]}]
+)
 def test_probe_at_any_time(options):
     solution = ff.solve(PROBLEM, TIME, degree=2, **options)
     for t in (0, 1e-7, 0.3, 1):
         exact = ff.mittag_leffler(0.5, -(np.pi**2) * t**0.5)
-        assert solution.probe([[0.5]], t)[0] == pytest.approx(exact, abs=3e-4)  # with the chord's error
+        assert solution.probe([[0.5]], t)[0] == pytest.approx(
+            exact, abs=3e-4
+        )  # with the chord's error
     with pytest.raises(ff.InputError, match="outside the run"):
         solution.probe([[0.5]], 1.1)
 

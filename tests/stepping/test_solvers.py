@@ -16,11 +16,26 @@ LINEAR = {
     "advection": {"initial": BUMP, "velocity": ("40*(y - 0.5)", "40*(0.5 - x)"), "source": 1},
     "contrast": {"initial": BUMP, "source": 1, "diffusion": DISC},
     "growth": {"initial": BUMP, "kappa": 1, "boundary": INSULATED},
-    "walls": {"boundary": {"left": ff.Dirichlet("sin(5*t*y)"), "top": ff.Robin(2, "t"), "*": ff.Dirichlet(9)}},
+    "walls": {
+        "boundary": {
+            "left": ff.Dirichlet("sin(5*t*y)"),
+            "top": ff.Robin(2, "t"),
+            "*": ff.Dirichlet(9),
+        }
+    },
 }
 OTHER = {
-    "front": {"diffusion": 2e-3, "reaction": "3*u*(1 - u)", "initial": "exp(-200*(x^2 + y^2))", "boundary": INSULATED},
-    "coefficients in time": {"initial": BUMP, "diffusion": "1 + 0.9*sin(9*t*x)", "kappa": "sin(3*t)"},
+    "front": {
+        "diffusion": 2e-3,
+        "reaction": "3*u*(1 - u)",
+        "initial": "exp(-200*(x^2 + y^2))",
+        "boundary": INSULATED,
+    },
+    "coefficients in time": {
+        "initial": BUMP,
+        "diffusion": "1 + 0.9*sin(9*t*x)",
+        "kappa": "sin(3*t)",
+    },
     "wild coefficients": {"initial": BUMP, "diffusion": "exp(4*sin(300*t + 9*x))"},
     "contrast and reaction": {"initial": BUMP, "diffusion": DISC, "reaction": "-u^3"},
 }
@@ -62,7 +77,10 @@ class Offset(ff.Scheme):
 @pytest.mark.parametrize("scheme", ["l1", "fast-l1", "fast-alikhanov", "bdf2", "l1-2", Offset()])
 def test_every_scheme(scheme, alpha):
     problem = ff.Problem(SQUARE, alpha, initial=BUMP, source="x*sin(6*t)")
-    assert compare(problem, ff.graded(1, 40, None if alpha < 1 else 2), scheme=scheme).path == "subspace"
+    assert (
+        compare(problem, ff.graded(1, 40, None if alpha < 1 else 2), scheme=scheme).path
+        == "subspace"
+    )
 
 
 @pytest.mark.parametrize("scheme", ["l1", "fast-alikhanov"])

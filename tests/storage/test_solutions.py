@@ -28,7 +28,11 @@ def test_round_trip(tmp_path, time):
     for name in ("times", "norms", "errors", "integrals", "probe_values", "frames", "breaks"):
         np.testing.assert_array_equal(getattr(loaded, name), getattr(solution, name))
     np.testing.assert_array_equal(loaded.fluxes["rim"], solution.fluxes["rim"])
-    assert (loaded.stats, loaded.notes, loaded.scheme) == (solution.stats, solution.notes, solution.scheme)
+    assert (loaded.stats, loaded.notes, loaded.scheme) == (
+        solution.stats,
+        solution.notes,
+        solution.scheme,
+    )
     assert loaded.probe([[0.5, 0]], 0.123) == pytest.approx(solution.probe([[0.5, 0]], 0.123))
     np.testing.assert_allclose(ff.gronwall.stability(loaded).value, solution.norms)
     assert [path.name for path in tmp_path.iterdir()] == ["run é.fracfem"]
