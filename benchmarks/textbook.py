@@ -1,4 +1,4 @@
-"""The textbook loop on scikit-fem: a default `splu` at every (Newton) step, and the full history."""
+"""The textbook loop on scikit-fem: a default `splu` at each (Newton) step, the full history."""
 
 from time import perf_counter
 

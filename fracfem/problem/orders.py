@@ -98,7 +98,7 @@ class DistributedOrder:
             except Exception as error:
                 raise InputError(f"The weight must map an order to a number: {error}") from error
         else:
-            values = checks.number(weight, "The weight of a distributed order")
+            values = np.array(checks.number(weight, "The weight of a distributed order"))
         values = np.broadcast_to(values, a.shape)
         bad = ~(np.isfinite(values) & (values >= 0))
         if bad.any():

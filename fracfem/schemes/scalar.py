@@ -25,7 +25,7 @@ def decay(scheme: Scheme, terms: Terms, times: Array, rate: float) -> Array:
 
 
 def warn_if_ruined(scheme: Scheme, terms: Terms, times: Array) -> None:
-    """Warn if steps that grow abruptly make a scheme of high order far worse than L1 on plain decay."""
+    """Warn if abruptly growing steps make a high-order scheme far worse than L1 on plain decay."""
     growth = np.diff(times)[1:] / np.diff(times)[:-1]
     abrupt = np.flatnonzero(growth > 3)
     if (scheme.order(terms.leading) or 0) <= 2 - terms.leading or not len(abrupt):

@@ -95,7 +95,7 @@ class Galerkin:
         tensor = np.einsum("kaq,lbq->klqab", dphi, dphi).reshape(-1, dphi.shape[1] ** 2)
 
         def local(cells: slice) -> Array:
-            inverse, metric = self._inverse(self._order, cells), 0
+            inverse, metric = self._inverse(self._order, cells), np.zeros(1)
             for (i, j), values in a.items():
                 weights = values[cells] * self.rule.w[cells]
                 if constant:

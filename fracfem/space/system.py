@@ -89,7 +89,7 @@ class System:
 
     def dual_norm(self, load: Array) -> float:
         """The L2 norm of that function, sqrt(r M^-1 r)."""
-        return math.sqrt(max(load @ self.solve_mass(load), 0.0))
+        return math.sqrt(max(float(load @ self.solve_mass(load)), 0.0))
 
     @cached_property
     def dual_weights(self) -> Array:
@@ -117,7 +117,7 @@ class System:
         for group in [list(entries)] if together else [[index] for index in entries]:
             i, j = group[0]
             x = space.diffusion_points(i) if i == j else rule.x
-            assemble = partial(lambda keys, a: space.stiffness(dict.fromkeys(keys, a)), group)
+            assemble = partial(_stiffness, space, group)
             total += Varying.of(entries[i, j], x, rule.cells, assemble, size)
         for axis, b in enumerate(self.data.velocity or ()):
             total += self._in_cells(b, partial(space.advection, axis=axis), size)
@@ -159,6 +159,10 @@ class System:
             lambda values: np.bincount(places, values[:, 0], len(fixed)),
             len(fixed),
         )
+
+
+def _stiffness(space: Galerkin, indices: list[tuple[int, int]], a: Array) -> Array:
+    return space.stiffness(dict.fromkeys(indices, a))
 
 
 def _is_symmetric(matrix: csr_array) -> bool:

@@ -12,6 +12,7 @@ from fracfem.stepping.trend import Trend
 
 _NEWTON_STEPS = 40
 _SAME_SHIFT = 1e-10  # uniform steps differ this much by rounding
+_FOLD = 0.99  # a slope past this share of the shift all but makes the Jacobian singular
 _CAUSES = "Either the solution blows up here, or the step is too long for the reaction"
 
 
@@ -42,16 +43,17 @@ class Direct(Solver):
 
     def _directly(self, residual: Residual) -> Outcome:
         if self.system.reaction and not self._linearise:
-            increment = self._newton(residual)
+            about = increment = self._newton(residual)
         else:
             trend = self._linearise == "trend"
-            increment = residual.start(self._trend.linear(residual.equation.tau) if trend else None)
+            about = residual.start(self._trend.linear(residual.equation.tau) if trend else None)
             if not self._unchanged(residual):
-                self._factorise(residual, increment)
-            increment += self._correction(residual, residual(increment))
+                self._factorise(residual, about)
+            increment = about + self._correction(residual, residual(about))
         outcome = residual.outcome(increment, residual(increment))
-        if outcome.slope > residual.shift:
-            self._check_branch(residual, increment)
+        slope = residual.slope(about).max() if self._linearise else outcome.slope
+        if slope > _FOLD * residual.shift:
+            self._check_branch(residual, about, increment)
         return outcome
 
     def _unchanged(self, residual: Residual) -> bool:
@@ -105,11 +107,12 @@ class Direct(Solver):
             increment = trial
         raise SolveError(f"Newton's method does not converge. {_CAUSES}.")
 
-    def _check_branch(self, residual: Residual, increment: Array) -> None:
+    def _check_branch(self, residual: Residual, about: Array, increment: Array) -> None:
         """Past a blow-up the step's equation keeps roots that belong to no solution."""
         change = np.zeros(len(increment))
         change[self.system.free] = increment[self.system.free]
-        jacobian = self.system.space.pattern.matrix(residual.jacobian(increment))
+        entries = residual.jacobian(about) - (1 - _FOLD) * residual.shift * self.system.mass
+        jacobian = self.system.space.pattern.matrix(entries)
         moved = np.abs(change).max() > 1e-9 * np.abs(residual.u).max()
         if moved and not change @ (jacobian @ change) > 0:
             raise SolveError(f"The reaction grows faster than the step can follow. {_CAUSES}.")

@@ -18,6 +18,7 @@ from fracfem.stepping.solver import Equation, Outcome, Stats
 from fracfem.stepping.trend import Trend
 
 _TOLERANCE = 1e-10
+_ROUNDING = 2e-14  # no correction is asked to be smaller than this share of the norm
 _SHIFT_RATIO = 4.0
 
 
@@ -103,14 +104,14 @@ class Iterative(Direct):
             if not np.isfinite(r).all():
                 break
             scale = max(self._largest, system.norm(residual.u + increment))
-            allowed = tolerance * scale * resistance
+            allowed = max(tolerance * resistance, _ROUNDING * harm) * scale
             done = residual.size(r) <= allowed
             if not done:
                 correction = self._correction(residual, r, 1e-3)
                 size = system.norm(correction)
                 if smallest / 3 < size < 1e-8 * scale and not noise:
                     noise = self._noise(residual, increment)
-                done = size * harm <= allowed or size <= max(noise, 1e-15 * scale)
+                done = size * harm <= allowed or size <= noise
             if done:
                 self._counts = np.append(self._counts, count)
                 return increment, residual.outcome(increment, r)

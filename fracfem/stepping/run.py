@@ -58,7 +58,7 @@ class Run:
         space = settings.discretise(problem.mesh)
         matrix = csr_array((0, space.size))
         self.probe_points = np.zeros((0, space.dim))
-        if probes is not None and (not np.iterable(probes) or len(probes)):
+        if probes is not None and np.asarray(probes, dtype=object).size:
             matrix = space.probes(probes)
             self.probe_points = np.array(probes, dtype=float).reshape(-1, space.dim)
         self.system = system = System(problem.data, space)

@@ -12,7 +12,7 @@ from fracfem.stepping.solver import Stats
 
 _SPAN = 60.0  # the ratio of shifts that one factorisation covers
 # Looser solves leave the rational Krylov space, and then twice as many vectors are needed.
-_EXACT = 1e-9
+_EXACT, _NEARLY = 1e-9, 1e-6  # for plain Krylov iterations, and for multigrid
 
 
 class Shifts:
@@ -20,8 +20,8 @@ class Shifts:
 
     For data of a few fixed shapes its rungs serve in turn, which builds a rational Krylov space
     fit for all steps. Data that move need new vectors all along, and the nearest rung gives the
-    best. Above the ladder the mass dominates, and plain Krylov iterations solve at the shift itself.
-    `decay` >= 0 is a lower bound of the eigenvalues of K.
+    best. Above the ladder the mass dominates, and plain Krylov iterations solve at the shift
+    itself. `decay` >= 0 is a lower bound of the eigenvalues of K.
     """
 
     def __init__(self, system: System, stats: Stats, least: float, decay: float) -> None:
@@ -29,9 +29,9 @@ class Shifts:
         self._mass = system.free_entries(system.mass)
         self._operator = system.free_entries(system.operator.steady)
         condition = 500 if system.factoriser.kind == "multigrid" else 40
-        bottom = least + decay
+        bottom, most = least + decay, 4 if system.size < 500_000 else 2  # for their memory
         self._top = max(spectrum.stiffest(system, 0.0) / condition, 4 * bottom)
-        rungs = min(math.ceil(math.log(self._top / bottom) / math.log(_SPAN)), 4)
+        rungs = min(math.ceil(math.log(self._top / bottom) / math.log(_SPAN)), most)
         self._ladder = np.geomspace(bottom, self._top, 2 * rungs + 1)[1::2]
         self._moving = bool(system.load.rests or system.walls.rests)
         if self._moving:
@@ -61,7 +61,7 @@ class Shifts:
             rung = int(np.argmin(np.abs(np.log(self._ladder / (shift + self._decay)))))
         if rung not in self._factors:
             self._factors[rung] = self._factorise(self._ladder[rung] - self._decay)
-        return self._factors[rung](r, _EXACT)
+        return self._factors[rung](r, _NEARLY)
 
     def _factorise(self, shift: float) -> Solve:
         self._stats["factorisations"] += 1

@@ -52,6 +52,7 @@ class Subspace(Solver):
         #: The free ones are orthonormal in M, the prescribed ones on the fixed values.
         self.vectors = Rows(self.system.size, self._most + 2)
         self._prescribed = np.zeros(0, dtype=bool)
+        self._free = np.zeros(0, dtype=np.intp)
         self._walls = Rows(len(self.system.fixed))
         self._reduced = np.zeros((2, 0, 0))  # M and K
         self._reduced_loads = Rows(len(self._loads))
@@ -78,7 +79,7 @@ class Subspace(Solver):
         return y @ self.vectors.array[: len(y)]
 
     def norm(self, y: Array) -> float:
-        return math.sqrt(max(y @ self._reduced[0, : len(y), : len(y)] @ y, 0.0))
+        return math.sqrt(max(float(y @ self._reduced[0, : len(y), : len(y)] @ y), 0.0))
 
     def observe(self, functionals: csr_array, y: Array) -> Array:
         if self._observed is None:
@@ -149,8 +150,6 @@ class Subspace(Solver):
             if singular:
                 raise Outgrown
         return increment
-
-    _free: Array = np.zeros(0, dtype=np.intp)
 
     def _wall_coordinates(self, values: Array) -> Array:
         """The coordinates that give these fixed values, after adding a vector if need be."""

@@ -112,7 +112,7 @@ def test_a_wall_that_jumps():
 
 @pytest.mark.parametrize(("alpha", "time"), [(1.0, 1.0), (0.5, 0.1763)])
 def test_blow_up(alpha, time):
-    with pytest.raises(ff.SolveError, match="stopped at t = .*blow") as caught:
+    with pytest.raises(ff.SolveError, match=r"stopped at t = .*blow") as caught:
         ff.solve(scalar(alpha, kappa=0, initial=1, reaction="u^2"), ff.adaptive(2, 1e-4))
     assert caught.value.time == pytest.approx(time, rel=0.01)
     assert "met only up to" in caught.value.solution.notes[0]

@@ -78,7 +78,7 @@ def test_progress_pickling_and_display(capsys):
         {"save": [2.0]},
         {"save": -1},
         {"probes": [[7.0]]},
-        {"probes": 0.5},
+        {"probes": "middle"},
         {"projection": None},
         {"nonlinear": "picard"},
         {"progress": True},
@@ -92,5 +92,5 @@ def test_bad_arguments(options):
 
 def test_a_run_that_cannot_fit_is_refused():
     problem = ff.Problem(ff.box((0, 1), cells=1_000_000), 0.5)
-    with pytest.raises(ff.InputError, match="GB of memory.*fewer frames"):
+    with pytest.raises(ff.InputError, match=r"GB of memory.*fewer frames"):
         ff.solve(problem, ff.graded(1, 2_000_000, 1), save="all")

@@ -49,7 +49,7 @@ def test_callables_and_unknown_schemes_leave_the_results_readable(tmp_path):
     loaded = ff.load(path)
     assert loaded.scheme == "Local"
     assert loaded.probe([[0.3]]) == solution.probe([[0.3]])
-    with pytest.raises(ff.InputError, match="problem=..."):
+    with pytest.raises(ff.InputError, match="problem="):
         loaded.probe([[0.3]], 1)
     with pytest.raises(ff.InputError, match="Register it"):
         ff.load(path, problem=problem).probe([[0.3]], 1)
