@@ -8,7 +8,7 @@ from fracfem.arrays import Array
 from fracfem.cli import console
 from fracfem.cli.interrupts import Interrupts
 from fracfem.cli.problem_file import ProblemFile
-from fracfem.cli.progress import progress_bar
+from fracfem.cli.progress import step_progress
 from fracfem.errors import FracfemError, InputError, warn
 from fracfem.output.folder import Folder
 from fracfem.output.report import Report
@@ -81,7 +81,7 @@ class Job:
         """Step to the end, or return what stopped the run."""
         run, attempt = self._run, self._run.attempt
         self._write_frames(interrupts)
-        with progress_bar(run) as show_progress:
+        with step_progress(run) as show_progress:
             while not run.done:
                 interrupts.check()
                 self._between_steps = False

@@ -39,8 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from fracfem import checks, gronwall
     from fracfem.cli import keys, values
-    from fracfem.output.kernel_picture import draw_kernels
-    from fracfem.output.marks import is_ours
+    from fracfem.output.marks import refuse_foreign
+    from fracfem.output.pictures.kernels import draw_kernels
     from fracfem.problem.orders import as_terms
     from fracfem.schemes.grids import graded, levels
     from fracfem.schemes.registry import get_scheme, kernels, scheme_name
@@ -49,12 +49,11 @@ def run(args: argparse.Namespace) -> int:
     steps = checks.count(values.count(args.steps, "--steps"), "--steps", most=MOST_STEPS)
     grids = {}
     for typed in args.gradings:
-        grading = None if typed.lower() == "auto" else values.number(typed, "--gradings")
+        grading = values.grading(typed, "--gradings")
         label = "automatic grading" if grading is None else f"grading {grading:g}"
         grids[label] = levels(graded(1.0, steps, grading), scheme, as_terms(alpha))
     path = _picture_path(args.output)
-    if path.exists() and not is_ours(path):
-        raise InputError(f"{path} is in the way, and fracfem did not write it. Use -o for another.")
+    refuse_foreign(path, "Use -o for another.")
 
     title = f"{scheme_name(scheme)}, α = {args.alpha}, n = {steps}"
     rows = {}

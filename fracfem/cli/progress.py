@@ -1,31 +1,43 @@
-"""A progress bar, on a terminal only."""
+"""Progress bars, on a terminal only."""
 
 import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from fracfem.stepping.run import Run
 
 
 @contextmanager
-def progress_bar(run: Run) -> Iterator[Callable[[], None]]:
+def step_progress(run: Run) -> Iterator[Callable[[], None]]:
     """Yield the function to call after each step."""
-    if sys.stderr is None or not sys.stderr.isatty():
-        yield lambda: None
-        return
-    from tqdm import tqdm
-
     layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
-    # Left to itself, tqdm shows nothing on a terminal that reports no size, as in a container.
-    size = {"ncols": min((shutil.get_terminal_size().columns or 80) - 1, 79), "nrows": 24}
-    with tqdm(
-        total=1.0, initial=run.progress, bar_format=layout, leave=False, miniters=0, **size
-    ) as bar:
+    with _bar(total=1.0, initial=run.progress, bar_format=layout, miniters=0) as bar:
 
         def update() -> None:
             again = f", attempt {run.attempt}" * (run.attempt > 1)
             bar.set_description_str(f"t = {run.stepper.time:<9.4g}{again}", refresh=False)
             bar.update(min(run.progress, 1.0) - bar.n)
 
-        yield update
+        yield (lambda: None) if bar is None else update
+
+
+@contextmanager
+def case_progress(total: int) -> Iterator[Callable[[], object] | None]:
+    """Yield the function to call after each case of a study, if there is a bar."""
+    with _bar(total=total, unit="case") as bar:
+        yield None if bar is None else bar.update
+
+
+@contextmanager
+def _bar(**options: Any) -> Iterator[Any]:
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    # Left to itself, tqdm shows nothing on a terminal that reports no size, as in a container.
+    columns = min((shutil.get_terminal_size().columns or 80) - 1, 79)
+    with tqdm(leave=False, ncols=columns, nrows=24, **options) as bar:
+        yield bar

@@ -1,7 +1,6 @@
 """`fracfem study`: a convergence table and plot from a problem file."""
 
 import argparse
-import sys
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from fracfem import checks
 from fracfem.cli import console
-from fracfem.errors import InputError, warn
+from fracfem.errors import InputError
 
 if TYPE_CHECKING:
     from fracfem.cli.problem_file import ProblemFile
@@ -66,13 +65,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from tqdm import tqdm
-
     from fracfem.cli.problem_file import read_problem_file
-    from fracfem.output.study_table import serious_notes
+    from fracfem.cli.progress import case_progress
     from fracfem.studies.conduct import conduct
     from fracfem.studies.ledger import Ledger
     from fracfem.studies.plan import plans
+    from fracfem.studies.study import warn_of
 
     file = read_problem_file(args.file, args.set)
     planned = plans(file.problem, **_arguments(file, args))
@@ -81,18 +79,16 @@ def run(args: argparse.Namespace) -> int:
     ledger = Ledger(folder / "cases")
     with _workers(args) as workers:
         ledger.folder.mkdir(parents=True, exist_ok=True)  # A bad path shows before the work.
-        bar = tqdm(total=total, unit="case", leave=False, disable=None, file=sys.stderr)
         try:
-            with bar, file.blaming():
-                result = conduct(planned, workers, ledger, bar.update)
+            with case_progress(total) as progress, file.blaming():
+                result = conduct(planned, workers, ledger, progress)
         except KeyboardInterrupt:
             console.tell("The finished cases are kept. Repeat the command to go on.")
             raise
     console.say(str(result))
     for name in _FILES:
         result.write(folder / name)
-    for message in serious_notes(list(result)):
-        warn(message)
+    warn_of(result)
     reused = f" Finished cases reused: {ledger.reused}." * bool(ledger.reused)
     console.say(f"\nWrote {', '.join(_FILES)} in {folder}.{reused}")
     return int(any(study.failed.any() or study.violated.any() for study in result))

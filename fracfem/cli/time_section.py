@@ -35,9 +35,7 @@ def build_time(
             breaks = values.numbers(given.get("breaks", []), "breaks")
             return adaptive(end, values.number(given["tol"], "tol"), breaks), end, None
     with blaming(path, "grading"):
-        grading = given.get("grading", "auto")
-        automatic = isinstance(grading, str) and grading.strip().lower() == "auto"
-        grading = None if automatic else values.number(grading, "grading")
+        grading = values.grading(given.get("grading", "auto"), "grading")
         grid = graded(end, values.count(given.get("steps", 1), "steps"), grading)
         return grid if "steps" in given else None, end, grading
 

@@ -28,6 +28,12 @@ def count(value: Any, key: str, least: int = 1) -> int:
     return checks.count(int(exact) if exact.is_integer() else exact, key, least)
 
 
+def grading(value: Any, key: str) -> float | None:
+    """None for "auto"."""
+    automatic = isinstance(value, str) and value.strip().lower() == "auto"
+    return None if automatic else number(value, key)
+
+
 def numbers(value: Any, key: str) -> list[float]:
     """A list, of which a single number is the shortest form."""
     return [number(item, key) for item in (value if isinstance(value, list) else [value])]

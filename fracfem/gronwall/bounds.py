@@ -52,7 +52,7 @@ def error(solution: Solution, *, pi_a: str = "proven") -> Bound:
         e, ritz, g, slope = consistency(solution, exact)
         bound = _bound("error", solution, e[record.shown], e[0], g, slope, pi_a, [])
     noise = levels.replay_noise(solution)
-    return replace(bound, ritz=ritz[record.shown], full_value=solution.errors, _noise=noise)
+    return replace(bound, ritz=ritz[record.shown], _full_value=solution.errors, _noise=noise)
 
 
 def _bound(
@@ -78,10 +78,9 @@ def _bound(
     if not np.isfinite(g).all():
         where = "0" if kind == "stability" else "the projection of the exact solution"
         shared.append(f"The reaction is not finite at {where}. Define it for those values too.")
-    stated = found.proven_pi_a if choice == "proven" else None
-    pi_a = found.pi_a if stated is None else stated
+    pi_a, proven = found._constant(choice)
     paper_reasons = shared + reasons.of_kernels(found)
-    paper_reasons += reasons.of_paper(found, tau, pi_a, Lambda, stated is not None)
+    paper_reasons += reasons.of_paper(found, tau, pi_a, Lambda, proven)
     # The offset that several orders call for can pass theta^(n) on any grid. The proof of the
     # sharp bound does not need that condition, which only keeps it from growing needlessly.
     sharp_reasons = shared + reasons.of_kernels(found, offset=len(terms.pairs) == 1)
@@ -91,7 +90,7 @@ def _bound(
         (start + 2 * np.maximum.accumulate(majorants.z))[shown],
     )
     return Bound(
-        kind=kind,
+        _kind=kind,
         times=times[shown],
         value=value,
         log10_paper=log10_paper,

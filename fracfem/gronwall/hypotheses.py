@@ -27,28 +27,24 @@ class Assumptions(Report):
         alpha: the order against which A2 is taken. Of several, the largest below 1.
         a1_failure, a2_failure: the first entry that breaks the assumption, or None. A2 is broken
             by an entry that is not positive, since no pi_A will then do.
-        monotone_failure: as `a1_failure`, but entries may be 0, as they are at alpha = 1.
         pi_a, pi_a_place: the least constant of A2, and the entry that needs it.
-        ratios: tau_k / tau_(k+1) for k = 1..N-1.
-        proven_pi_a, max_rho: the scheme's own constant, and the step ratio up to which it holds.
         theta: the offset of each step.
-        A0, A1: the two newest entries of each row, with A^(1)_1 = 0.
     """
 
     scheme: str
     alpha: float
     times: Array
-    ratios: Array
     theta: Array
-    A0: Array
-    A1: Array
     a1_failure: Place | None
-    monotone_failure: Place | None
     a2_failure: Place | None
     pi_a: float
     pi_a_place: Place
-    proven_pi_a: float | None
-    max_rho: float | None
+    _ratios: Array  # tau_k / tau_(k+1) for k = 1..N-1
+    _A0: Array  # the newest entry of each row
+    _A1: Array  # the one before it, with A^(1)_1 = 0
+    _monotone_failure: Place | None  # as a1_failure, but entries may be 0, as at alpha = 1
+    _proven_pi_a: float | None  # the scheme's own constant
+    _max_rho: float | None  # the step ratio up to which that holds
 
     @property
     def a1(self) -> bool:
@@ -63,12 +59,12 @@ class Assumptions(Report):
     @property
     def rho(self) -> float:
         """The least constant of A3. A single step counts as uniform."""
-        return float(self.ratios.max()) if len(self.ratios) else 1.0
+        return float(self._ratios.max()) if len(self._ratios) else 1.0
 
     @property
     def a3_failure(self) -> int | None:
         """The first k at which tau_k / tau_(k+1) is above the scheme's `max_rho`."""
-        return None if self.max_rho is None else _first(self.ratios > self.max_rho * (1 + 1e-9))
+        return None if self._max_rho is None else _first(self._ratios > self._max_rho * (1 + 1e-9))
 
     @property
     def a3(self) -> bool:
@@ -78,22 +74,28 @@ class Assumptions(Report):
     def theta_n(self) -> Array:
         """theta^(n), the largest offset for which the energy lemma has the right sign."""
         with np.errstate(all="ignore"):
-            return (self.A0 - self.A1) / (2 * self.A0 - self.A1)
+            return (self._A0 - self._A1) / (2 * self._A0 - self._A1)
 
     @property
     def d_n(self) -> Array:
         with np.errstate(all="ignore"):
-            return 1 / self.A0 + 1 / (self.A0 - self.A1)
+            return 1 / self._A0 + 1 / (self._A0 - self._A1)
 
     @property
     def offset_ok(self) -> Array:
         """Whether theta <= theta^(n), step by step."""
-        return (1 - self.theta) * (self.A0 - self.A1) >= (self.theta - ROUNDING) * self.A0
+        return (1 - self.theta) * (self._A0 - self._A1) >= (self.theta - ROUNDING) * self._A0
 
     @property
     def offset_failure(self) -> int | None:
         """The first step n with theta > theta^(n)."""
         return _first(~self.offset_ok)
+
+    def _constant(self, choice: str) -> tuple[float, bool]:
+        """The "proven" pi_A if it is chosen and there is one, else the measured; and which."""
+        if choice == "proven" and self._proven_pi_a is not None:
+            return self._proven_pi_a, True
+        return self.pi_a, False
 
     def _at(self, n: int) -> str:
         return f"step n = {n} (t = {self.times[n]:.4g})"
@@ -110,7 +112,7 @@ class Assumptions(Report):
         return f"at {self._at(n)}, where theta = {theta:.6g} and theta^(n) = {limit:.6g}"
 
     def _a3_fault(self, k: int) -> str:
-        return f"at {self._at(k)}, which is {self.ratios[k - 1]:.4g} times as long as the next"
+        return f"at {self._at(k)}, which is {self._ratios[k - 1]:.4g} times as long as the next"
 
     def _title(self) -> str:
         return f"Assumptions for {self.scheme!r}, alpha = {self.alpha:g}, {len(self.theta)} steps"
@@ -120,15 +122,15 @@ class Assumptions(Report):
         if self.a1_failure:
             a1 = f"fails first {self._a1_fault(self.a1_failure)}"
         a2 = f"holds with pi_A = {self.pi_a:.6g}"
-        if self.proven_pi_a is not None and self.a3:
-            a2 += f" (the scheme states {self.proven_pi_a:.6g})"
+        if self._proven_pi_a is not None and self.a3:
+            a2 += f" (the scheme states {self._proven_pi_a:.6g})"
         if self.a2_failure:
             n, k = self.a2_failure
             a2 = f"fails first at {self._at(n)}, where A^({n})_{n - k} is not positive"
         a3 = f"holds with rho = {self.rho:.6g}"
         if self.a3_failure:
             a3 = (
-                f"rho = {self.rho:.6g} is past the scheme's limit of {self.max_rho:g}, first "
+                f"rho = {self.rho:.6g} is past the scheme's limit of {self._max_rho:g}, first "
                 + self._a3_fault(self.a3_failure)
             )
         if self.offset_failure:

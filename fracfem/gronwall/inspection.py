@@ -70,17 +70,17 @@ def inspect(
         scheme=scheme_name(scheme),
         alpha=findings.alpha,
         times=times,
-        ratios=tau[:-1] / tau[1:],
+        _ratios=tau[:-1] / tau[1:],
         theta=theta,
-        A0=A0,
-        A1=A1,
+        _A0=A0,
+        _A1=A1,
         a1_failure=min(findings.dips + findings.zeros, default=None),
-        monotone_failure=min(findings.dips, default=None),
+        _monotone_failure=min(findings.dips, default=None),
         a2_failure=place if pi_a == math.inf else None,
         pi_a=pi_a,
         pi_a_place=place,
-        proven_pi_a=None if scheme.pi_a is None else scheme.pi_a / weight,
-        max_rho=scheme.max_rho,
+        _proven_pi_a=None if scheme.pi_a is None else scheme.pi_a / weight,
+        _max_rho=scheme.max_rho,
     )
 
 

@@ -18,12 +18,11 @@ from fracfem.errors import InputError
 from fracfem.gronwall import reasons
 from fracfem.gronwall.hypotheses import Assumptions
 from fracfem.gronwall.inspection import inspect
-from fracfem.gronwall.matrices import complementary, kernel_matrix, resolve
+from fracfem.gronwall.matrices import complementary, floats, kernel_matrix, resolve
 from fracfem.schemes.registry import kernels
 from fracfem.special import log_mittag_leffler
 
 __all__ = [
-    "Sides",
     "concave_sum",
     "energy",
     "energy_at_new_level",
@@ -36,7 +35,7 @@ __all__ = [
 ]
 
 _ROUNDING = 1e-9
-Function = Callable[[Array], Array]
+_Function = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,7 @@ def kernel_sum(scheme: Any, alpha: Any, times: Any) -> Sides:
     return Sides(complementary(A) @ omega, np.full(len(A), found.pi_a), faults)
 
 
-def concave_sum(scheme: Any, alpha: Any, times: Any, v: Function, caputo: Function) -> Sides:
+def concave_sum(scheme: Any, alpha: Any, times: Any, v: _Function, caputo: _Function) -> Sides:
     """The sum over j <= n of P^(n)_{n-j} D^alpha v(t_j) is at most pi_A (v(t_n) - v(0)).
 
     v must rise and be concave, which is checked at the levels. `caputo` gives D^alpha v.
@@ -88,7 +87,7 @@ def concave_sum(scheme: Any, alpha: Any, times: Any, v: Function, caputo: Functi
     return Sides(complementary(A) @ derivative, found.pi_a * rise, faults)
 
 
-def monotone_sum(scheme: Any, alpha: Any, times: Any, v: Function, caputo: Function) -> Sides:
+def monotone_sum(scheme: Any, alpha: Any, times: Any, v: _Function, caputo: _Function) -> Sides:
     """The same sum over j < n is at most max(1, rho) pi_A (v(t_n) - v(0)), also for convex v."""
     A, found, faults = _setting(scheme, alpha, times)
     rise, derivative, rises, concave, convex = _shape(found.times, v, caputo)
@@ -113,13 +112,13 @@ def mittag_leffler_sum(scheme: Any, alpha: Any, times: Any, mu: float) -> Sides:
 def energy_at_new_level(scheme: Any, alpha: Any, times: Any, v: Any) -> Sides:
     """D|v|^2 + |Dv|^2 / A_0 <= 2 <Dv, v^n>, for v with a number or a row for each level."""
     e = _energies(scheme, alpha, times, v)
-    return Sides(e.of_square + e.square / e.found.A0, e.new, e.faults, e.scale)
+    return Sides(e.of_square + e.square / e.found._A0, e.new, e.faults, e.scale)
 
 
 def energy_at_old_level(scheme: Any, alpha: Any, times: Any, v: Any) -> Sides:
     """D|v|^2 - |Dv|^2 / (A_0 - A_1) <= 2 <Dv, v^(n-1)>."""
     e = _energies(scheme, alpha, times, v)
-    return Sides(e.of_square - e.square / (e.found.A0 - e.found.A1), e.old, e.faults, e.scale)
+    return Sides(e.of_square - e.square / (e.found._A0 - e.found._A1), e.old, e.faults, e.scale)
 
 
 def energy(scheme: Any, alpha: Any, times: Any, v: Any, theta: float | None = None) -> Sides:
@@ -143,7 +142,7 @@ def _setting(scheme: Any, alpha: Any, times: Any) -> tuple[Array, Assumptions, t
     return kernels(method, terms, t), found, tuple(faults)
 
 
-def _shape(t: Array, v: Function, caputo: Function) -> tuple[Array, Array, bool, bool, bool]:
+def _shape(t: Array, v: _Function, caputo: _Function) -> tuple[Array, Array, bool, bool, bool]:
     """v(t_n) - v(0) and D^alpha v(t_n); and whether v rises, is concave and is convex."""
     if not (callable(v) and callable(caputo)):
         raise InputError("v and caputo must be functions that take an array of times.")
@@ -167,10 +166,7 @@ class _Energies(NamedTuple):
 
 def _energies(scheme: Any, alpha: Any, times: Any, v: Any) -> _Energies:
     A, found, faults = _setting(scheme, alpha, times)
-    try:
-        rows = np.array(v, dtype=float)
-    except (TypeError, ValueError):
-        rows = np.zeros(0)
+    rows = floats(v)
     if rows.ndim not in (1, 2) or len(rows) != len(A) + 1 or not np.isfinite(rows).all():
         raise InputError(f"v must have a finite number or row for each of {len(A) + 1} levels.")
     rows = rows.reshape(len(rows), -1)

@@ -78,12 +78,17 @@ class _Tabulated(Scheme):
         return DirectHistory(lambda times, _: (0.0, self.kernel(terms, times)), width)
 
 
+def floats(values: Any) -> Array:
+    """A copy of a user's numbers. What is not numeric becomes [NaN], for the caller to refuse."""
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        return np.array([np.nan])
+
+
 def kernel_matrix(A: Any) -> Array:
     """A user's kernels, after checks."""
-    try:
-        matrix = np.array(A, dtype=float)
-    except (TypeError, ValueError):
-        matrix = np.zeros(0)
+    matrix = floats(A)
     if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
         fault = "is not a square matrix of numbers"
     elif not np.isfinite(matrix).all():

@@ -11,9 +11,9 @@ from fracfem.gronwall.hypotheses import Assumptions
 
 def of_kernels(found: Assumptions, *, offset: bool = True) -> list[str]:
     """Monotone kernels and, if `offset`, theta <= theta^(n)."""
-    if found.monotone_failure:
+    if found._monotone_failure:
         return [
-            f"A1 fails {found._a1_fault(found.monotone_failure)}. Use 'l1', or 'alikhanov' with "
+            f"A1 fails {found._a1_fault(found._monotone_failure)}. Use 'l1', or 'alikhanov' with "
             "no step more than 7/4 times as long as the next."
         ]
     if offset and found.offset_failure:
@@ -33,7 +33,7 @@ def of_paper(found: Assumptions, tau: Array, pi_a: float, Lambda: float, proven:
             "A1 needs positive kernels and so alpha < 1; at alpha = 1 there is no memory. "
             "The sharp bound does not need that."
         )
-    elif found.a1_failure and not found.monotone_failure:
+    elif found.a1_failure and not found._monotone_failure:
         reasons.append(
             f"A1 fails {found._a1_fault(found.a1_failure)}. Use a kernel without zeros, or the "
             "sharp bound, which allows them."
@@ -46,7 +46,7 @@ def of_paper(found: Assumptions, tau: Array, pi_a: float, Lambda: float, proven:
     elif proven and found.a3_failure:
         reasons.append(
             f"A3 fails {found._a3_fault(found.a3_failure)}, while pi_A = {pi_a:.4g} is proven up "
-            f"to rho = {found.max_rho:g}. Let the steps shrink more slowly, or {measure}."
+            f"to rho = {found._max_rho:g}. Let the steps shrink more slowly, or {measure}."
         )
     elif found.pi_a > pi_a * (1 + 1e-9):
         reasons.append(
@@ -68,6 +68,6 @@ def of_sharp(found: Assumptions, mu: Array, outrun: int | None) -> list[str]:
         return []
     rate = (1 - found.theta[outrun - 1]) * mu[outrun - 1]
     return [
-        f"The {found._at(outrun)} is too long: A_0 = {found.A0[outrun - 1]:.4g} must be above "
+        f"The {found._at(outrun)} is too long: A_0 = {found._A0[outrun - 1]:.4g} must be above "
         f"(1 - theta) mu = {rate:.4g}, where mu is the rate of growth. Use more steps."
     ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from fracfem.arrays import Array
 from fracfem.gronwall.hypotheses import Assumptions
-from fracfem.gronwall.text import Report, finite, from_log10
+from fracfem.gronwall.text import Report, from_log10, strict
 
 _RELATIVE = 1e-9  # the sharp bound can be attained, and rounding then falls on either side
 
@@ -17,7 +17,6 @@ class Bound(Report):
     """What `stability` and `error` return. Arrays run over the levels n = 0..N.
 
     Attributes:
-        kind: "stability" or "error".
         value: the norm that is bounded, |u_h^n| or |u_h^n - R_h u(t_n)|.
         log10_paper: the logarithm of the paper's formula. It is a bound only if `applies`.
         sharp: the sharp bound, or None if its conditions fail. Past 1e300 it is infinite.
@@ -26,10 +25,8 @@ class Bound(Report):
         assumptions: the check of the kernels.
         notes: where this run goes beyond the paper.
         ritz: for the error, |R_h u(t_n) - u(t_n)|.
-        full_value: for the error, |u_h^n - u(t_n)|.
     """
 
-    kind: str
     times: Array
     value: Array
     log10_paper: Array
@@ -41,9 +38,10 @@ class Bound(Report):
     Lambda: float
     assumptions: Assumptions
     notes: tuple[str, ...]
+    _kind: str  # "stability" or "error"
     _noise: float  # how far rounding and the solver may have moved a value
     ritz: Array | None = None
-    full_value: Array | None = None
+    _full_value: Array | None = None  # for the error, |u_h^n - u(t_n)|
 
     @property
     def applies(self) -> bool:
@@ -69,19 +67,20 @@ class Bound(Report):
         arrays = {"value": self.value, "log10_paper": self.log10_paper, "sharp": self.sharp}
         if self.ritz is not None:
             arrays |= {"ritz": self.ritz, "full": self.full}
-        return {
+        figures = {
             "applies": self.applies,
             "sharp_applies": self.sharp is not None,
             "holds": self.holds,
             "violated": self.violated,
-            **{f"max_{k}": None if a is None else finite(a.max()) for k, a in arrays.items()},
-            "pi_a": finite(self.pi_a),
-            "rho": finite(self.rho),
-            "Lambda": finite(self.Lambda),
-            "reasons": list(self.reasons),
-            "sharp_reasons": list(self.sharp_reasons),
-            "notes": list(self.notes),
+            **{f"max_{k}": None if a is None else a.max() for k, a in arrays.items()},
+            "pi_a": self.pi_a,
+            "rho": self.rho,
+            "Lambda": self.Lambda,
+            "reasons": self.reasons,
+            "sharp_reasons": self.sharp_reasons,
+            "notes": self.notes,
         }
+        return strict(figures)
 
     def _violations(self) -> dict[str, int | None]:
         """For each bound that applies, the first level above it."""
@@ -90,7 +89,7 @@ class Bound(Report):
         pairs = {
             "paper": (self.value, paper),
             "sharp": (self.value, self.sharp),
-            "full": (self.full_value, self.full),
+            "full": (self._full_value, self.full),
         }
         found = {}
         for name, (value, bound) in pairs.items():
@@ -103,7 +102,7 @@ class Bound(Report):
         verdict = {True: "holds", False: "VIOLATED", None: "no bound applies"}[self.holds]
         if self.holds and not self.applies:
             verdict = "within the sharp bound; the paper's does not apply"
-        return f"Grönwall {self.kind} bound: {verdict}"
+        return f"Grönwall {self._kind} bound: {verdict}"
 
     def _lines(self) -> list[tuple[str, str]]:
         verdicts = {
@@ -125,7 +124,7 @@ class Bound(Report):
         else:
             own = [reason for reason in self.sharp_reasons if reason not in self.reasons]
             lines += [("sharp bound", "does not apply"), *(("", reason) for reason in own)]
-        if self.full is not None and self.full_value is not None:
-            lines.append(("largest |u_h - u|", f"{self.full_value.max():.3g}"))
+        if self.full is not None and self._full_value is not None:
+            lines.append(("largest |u_h - u|", f"{self._full_value.max():.3g}"))
             lines.append(("its sharp bound", f"{self.full.max():.3g}, {verdicts['full']}"))
         return lines + [("note", note) for note in self.notes]

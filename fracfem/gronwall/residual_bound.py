@@ -14,7 +14,7 @@ from fracfem.gronwall.comparison import comparison
 from fracfem.gronwall.growth import growth
 from fracfem.gronwall.levels import check_solution, replay_noise
 from fracfem.gronwall.sampling import POINTS, sample
-from fracfem.gronwall.text import Report, finite
+from fracfem.gronwall.text import Report, strict
 from fracfem.stepping.solution import Solution
 from fracfem.stepping.threads import one_thread
 
@@ -38,13 +38,14 @@ class TimeError(Report):
 
     def summary(self) -> dict[str, Any]:
         """The headline figures, fit for strict JSON. None stands for what is not finite."""
-        return {
+        figures = {
             "guaranteed": self.guaranteed,
-            "max_bound": finite(self.bound.max()),
-            "final_bound": finite(self.bound[-1]),
-            "growth": finite(self.growth),
-            "reasons": list(self.reasons),
+            "max_bound": self.bound.max(),
+            "final_bound": self.bound[-1],
+            "growth": self.growth,
+            "reasons": self.reasons,
         }
+        return strict(figures)
 
     def _title(self) -> str:
         largest = self.bound.max()

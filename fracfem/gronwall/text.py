@@ -1,9 +1,14 @@
 """How the reports show themselves: as text, as HTML and as strict JSON."""
 
-import html
 import math
 import textwrap
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fracfem.problem.notebook import html_table
 
 
 class Report(ABC):
@@ -34,17 +39,18 @@ class Report(ABC):
         return f"<{self._title()}>"
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th>{html.escape(label)}</th><td style="text-align:left">{html.escape(text)}'
-            "</td></tr>"
-            for label, text in self._lines()
-        )
-        return f"<table><caption>{html.escape(self._title())}</caption>{rows}</table>"
+        return html_table(self._title(), self._lines())
 
 
-def finite(value: float | None) -> float | None:
-    """A number that JSON can hold, or None."""
-    return float(value) if value is not None and math.isfinite(value) else None
+def strict(value: Any) -> Any:
+    """Plain data for JSON, which has no NaN and no infinity. None stands for them."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def from_log10(exponent: float) -> str:

@@ -13,7 +13,7 @@ from fracfem.errors import InputError
 from fracfem.gronwall import factor, reasons
 from fracfem.gronwall.inspection import inspect
 from fracfem.gronwall.march import Majorants
-from fracfem.gronwall.matrices import resolve
+from fracfem.gronwall.matrices import floats, resolve
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +74,7 @@ def inequality(
 
     sums = Majorants(0.0, sources, np.zeros(len(tau)))
     found = inspect(method, terms, t, tau, 2, sums)
-    stated = found.proven_pi_a if pi_a == "proven" else None
-    constant = found.pi_a if stated is None else stated
+    constant, proven = found._constant(pi_a)
     z = np.array(sums.z) if form == "linear" and not Lambda else np.maximum.accumulate(sums.z)
     peak = np.maximum.accumulate(np.append(0.0, t[1:] ** found.alpha * sources))
     simple = np.multiply(constant * gamma(1 - found.alpha), peak, out=0 * peak, where=peak > 0)
@@ -92,16 +91,13 @@ def inequality(
         longest_step=factor.longest_step(found.alpha, constant, Lambda),
         reasons=(
             *reasons.of_kernels(found, offset=False),
-            *reasons.of_paper(found, tau, constant, Lambda, stated is not None),
+            *reasons.of_paper(found, tau, constant, Lambda, proven),
         ),
     )
 
 
 def _sequence(values: Any, name: str) -> Array:
-    try:
-        sequence = np.atleast_1d(np.array(values, dtype=float))
-    except (TypeError, ValueError):
-        sequence = np.array([math.nan])
+    sequence = np.atleast_1d(floats(values))
     if sequence.ndim != 1 or not np.isfinite(sequence).all():
         raise InputError(f"{name} must be a finite number or a list of them, not {values!r}.")
     return sequence

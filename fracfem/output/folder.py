@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 from fracfem.errors import InputError
 from fracfem.output.history import write_history
-from fracfem.output.marks import is_ours
+from fracfem.output.marks import is_ours, refuse_foreign
 from fracfem.output.report import Report
 from fracfem.output.summary import summarise, write_summary
 from fracfem.stepping.solution import frame_fields
@@ -28,12 +28,8 @@ class Folder:
         """Refuse before the solve what could not be written after it."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file, not a folder. Name a folder with -o.")
-        for file in (self.path / name for name in self.names):
-            if file.exists() and not is_ours(file):
-                raise InputError(
-                    f"{file} is in the way, and fracfem did not write it. Move it, or name "
-                    "another folder with -o."
-                )
+        for name in self.names:
+            refuse_foreign(self.path / name, "Move it, or name another folder with -o.")
 
     def clear(self) -> None:
         """Remove the tables and pictures of an earlier run, and what a kill left half written."""
@@ -67,9 +63,9 @@ class Folder:
         self._draw(report)
 
     def _draw(self, report: Report) -> None:
-        from fracfem.output.bounds_picture import draw_bounds
-        from fracfem.output.field_picture import draw_field
-        from fracfem.output.history_picture import draw_history, draw_steps
+        from fracfem.output.pictures.bounds import draw_bounds
+        from fracfem.output.pictures.field import draw_field
+        from fracfem.output.pictures.history import draw_history, draw_steps
 
         solution = report.solution
         problem, space, times = solution.problem, solution._space, solution.saved_times

@@ -1,22 +1,50 @@
-"""How the files of a run show that fracfem wrote them. No others are replaced or removed."""
+"""How a file shows that fracfem wrote it. A run replaces or removes no others."""
 
+import os
+import re
 from pathlib import Path
+
+from fracfem.errors import InputError
 
 PICTURE_SOFTWARE = "fracfem"
 SUMMARY_FORMAT = "fracfem summary"
-HISTORY_START = "t,step,tau,norm,"
 
+_VTK_FORMAT = 1
+_VTK_MARK = re.compile(rb"<\?xml[^>]*>\s*<!-- fracfem (\w+), format (\d+) -->")
 _MARKS = {
     ".png": f"tEXtSoftware\0{PICTURE_SOFTWARE}",
     ".json": f'"format": "{SUMMARY_FORMAT}"',
-    ".csv": HISTORY_START,
+    ".csv": "t,step,tau,norm,",
 }
+
+
+def vtk_opening(role: str) -> bytes:
+    """The first two lines of a VTK file, which say as what it was written."""
+    return f'<?xml version="1.0"?>\n<!-- fracfem {role}, format {_VTK_FORMAT} -->\n'.encode()
+
+
+def vtk_role(path: Path) -> str | None:
+    """What fracfem wrote this VTK file as, or None if it did not write it."""
+    mark = _VTK_MARK.match(_head(path))
+    return mark[1].decode() if mark else None
 
 
 def is_ours(path: Path) -> bool:
     """An empty file counts: a power cut can leave one, and it has nothing to lose."""
-    if not path.is_file():
-        return False
+    if path.is_file() and not path.stat().st_size:
+        return True
+    if path.suffix in _MARKS:
+        return _MARKS[path.suffix].encode() in _head(path)
+    return vtk_role(path) is not None
+
+
+def refuse_foreign(path: Path, remedy: str) -> None:
+    if path.exists() and not is_ours(path):
+        raise InputError(f"{path} is in the way, and fracfem did not write it. {remedy}")
+
+
+def _head(path: Path) -> bytes:
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return b""
     with path.open("rb") as file:
-        head = file.read(128)
-    return not head or _MARKS[path.suffix].encode() in head
+        return file.read(128)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from fracfem import gronwall
 from fracfem.errors import FracfemError, warn
 from fracfem.stepping.solution import Solution
 
@@ -15,14 +16,12 @@ class Report:
     solution: Solution
     adaptive: bool
     failure: str | None = None
-    stability: Any = None
-    error: Any = None
-    time_error: Any = None
+    stability: gronwall.Bound | None = None
+    error: gronwall.Bound | None = None
+    time_error: gronwall.TimeError | None = None
 
     @classmethod
     def with_bounds(cls, solution: Solution, adaptive: bool) -> "Report":
-        from fracfem import gronwall
-
         return cls(
             solution,
             adaptive,

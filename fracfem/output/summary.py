@@ -1,16 +1,14 @@
 """The summary of a run, as strict JSON and as a few lines of text."""
 
 import json
-import math
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fracfem import __version__
 from fracfem.files import replacing
+from fracfem.gronwall.text import strict
 from fracfem.output.marks import SUMMARY_FORMAT
 from fracfem.output.report import Report
 from fracfem.problem.description import describe
@@ -56,18 +54,7 @@ def summarise(report: Report) -> dict[str, Any]:
 
 def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
     with replacing(path) as scratch:
-        scratch.write_text(json.dumps(_strict(summary), indent=2, allow_nan=False) + "\n", "ascii")
-
-
-def _strict(value: Any) -> Any:
-    """JSON has no NaN and no infinity."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        scratch.write_text(json.dumps(strict(summary), indent=2, allow_nan=False) + "\n", "ascii")
 
 
 def summary_text(report: Report) -> str:

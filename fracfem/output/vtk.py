@@ -17,17 +17,17 @@ from xml.sax.saxutils import quoteattr
 from fracfem.arrays import Array
 from fracfem.errors import InputError
 from fracfem.files import replacing
+from fracfem.output.marks import refuse_foreign, vtk_opening, vtk_role
 from fracfem.output.vtu import Grid
 
-FORMAT = 1
-_MARK = re.compile(rb"<\?xml[^>]*>\s*<!-- fracfem (\w+), format (\d+) -->")
+_REMEDY = "Move it, or write the results under another name or into another folder."
 
 
 def write_frame(
     path: str | os.PathLike, mesh: Any, element: Any, dofs: Any, fields: Mapping[str, Array]
 ) -> None:
     """Write `fields`, each with a value per degree of freedom, as one .vtu file."""
-    _refuse_foreign(Path(path))
+    refuse_foreign(Path(path), _REMEDY)
     _write(Path(path), "grid", Grid(mesh, element, dofs).encode(fields))
 
 
@@ -44,7 +44,7 @@ class Series:
         self.path = Path(path)
         if not isinstance(keep, Integral) or keep < 0:
             raise InputError(f"`keep` is a number of frames, 0 or more, not {keep!r}.")
-        _refuse_foreign(self.path)
+        refuse_foreign(self.path, _REMEDY)
         self._grid = Grid(mesh, element, dofs)
         self._pattern: re.Pattern[str] = re.compile(
             re.escape(self.path.stem) + r"_([0-9]{6,})\.vtu"
@@ -58,7 +58,11 @@ class Series:
         self._write_index()
         kept = {self._frame(index) for index in self._indices}
         for file in list(self.path.parent.iterdir()):
-            if self._pattern.fullmatch(file.name) and file not in kept and _role(file) == "frame":
+            if (
+                self._pattern.fullmatch(file.name)
+                and file not in kept
+                and vtk_role(file) == "frame"
+            ):
                 file.unlink()
 
     def __len__(self) -> int:
@@ -72,7 +76,7 @@ class Series:
                 f"The next frame needs an index of at least {least} and a finite time, "
                 f"not {index!r} and {time!r}."
             )
-        _refuse_foreign(self._frame(index))
+        refuse_foreign(self._frame(index), _REMEDY)
         _write(self._frame(index), "frame", self._grid.encode(fields, time))
         entry = self._entry(index, time)
         self._write_index(entry)
@@ -91,13 +95,13 @@ class Series:
         _write(self.path, "index", [head, self._entries, entry, b"</Collection>\n</VTKFile>\n"])
 
     def _earlier_frames(self, keep: int) -> list[tuple[int, float]]:
-        if keep == 0 or _role(self.path) != "index":
+        if keep == 0 or vtk_role(self.path) != "index":
             return []
         frames = []
         try:
             for entry in ElementTree.parse(self.path).findall("Collection/DataSet")[:keep]:
                 name = self._pattern.fullmatch(entry.attrib["file"])
-                if not name or _role(self._frame(int(name[1]))) != "frame":
+                if not name or vtk_role(self._frame(int(name[1]))) != "frame":
                     break
                 frames.append((int(name[1]), float(entry.attrib["timestep"])))
         except (ElementTree.ParseError, KeyError, ValueError) as error:
@@ -110,23 +114,5 @@ class Series:
 
 def _write(path: Path, role: str, parts: Iterable[bytes | bytearray]) -> None:
     with replacing(path) as scratch, scratch.open("wb") as file:
-        file.write(f'<?xml version="1.0"?>\n<!-- fracfem {role}, format {FORMAT} -->\n'.encode())
+        file.write(vtk_opening(role))
         file.writelines(parts)
-
-
-def _role(path: Path) -> str | None:
-    """What fracfem wrote this file as, or None if it did not write it."""
-    if not path.is_file() or not os.access(path, os.R_OK):
-        return None
-    with path.open("rb") as file:
-        mark = _MARK.match(file.read(128))
-    return mark[1].decode() if mark else None
-
-
-def _refuse_foreign(path: Path) -> None:
-    # A power cut can leave one of our own files empty, and an empty file has nothing to lose.
-    if path.exists() and _role(path) is None and not (path.is_file() and path.stat().st_size == 0):
-        raise InputError(
-            f"{path} is in the way, and fracfem did not write it. "
-            "Move it, or write the results under another name or into another folder."
-        )

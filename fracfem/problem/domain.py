@@ -11,25 +11,13 @@ from fracfem.arrays import Array
 from fracfem.errors import InputError, unknown
 from fracfem.problem.tree import AXES
 from fracfem.space.geometry import groups_of
-
-_MESHES = ("Line1", "Tri1", "Tri2", "Quad1", "Quad2", "Tet1", "Tet2", "Hex1", "Hex2")
+from fracfem.space.shapes import shape_of
 
 
 class Domain:
     def __init__(self, mesh: Any) -> None:
-        kinds = {kind.__name__ for kind in type(mesh).__mro__}
-        if "MeshDG" in kinds or not kinds & {f"Mesh{name}" for name in _MESHES}:
-            raise InputError(
-                f"mesh: a {type(mesh).__name__} is not supported. Use ff.box(...), "
-                "ff.read_mesh(path), or a scikit-fem mesh of intervals, or of triangles, "
-                "quadrilaterals, tetrahedra or hexahedra of order 1 or 2."
-            )
+        _check_kind(mesh)
         self.mesh, self.dim, self.cells = mesh, mesh.p.shape[0], mesh.t.shape[1]
-        if self.dim != mesh.elem.refdom.dim():
-            raise InputError(
-                f"mesh: its cells are {mesh.elem.refdom.dim()}D but its points have {self.dim} "
-                "coordinates. Surfaces and curves in space are not supported."
-            )
         if not 0 < self.cells <= limits.CELLS:
             raise InputError(f"mesh: it has {self.cells} cells; 1 to {limits.CELLS} are supported.")
         low, high = mesh.p.min(axis=1), mesh.p.max(axis=1)
@@ -64,6 +52,19 @@ class Domain:
         k = np.arange(1.0, len(corners) * count + 1).reshape(-1, count)
         weights = 0.2 + (k**2 * 0.6180339887) % 1
         return np.einsum("dcm,cq->dmq", self.mesh.p[:, corners], weights / weights.sum(axis=0))
+
+
+def _check_kind(mesh: Any) -> None:
+    cell = getattr(getattr(mesh, "elem", None), "refdom", None)
+    if cell and not isinstance(mesh, type) and len(mesh.doflocs) != cell.dim():
+        raise InputError(
+            f"mesh: its cells are {cell.dim()}D but its points have {len(mesh.doflocs)} "
+            "coordinates. Surfaces and curves in space are not supported."
+        )
+    try:
+        shape_of(mesh)
+    except InputError as error:
+        raise InputError(f"mesh: {error}") from None
 
 
 def group_name(key: Any, label: str) -> str:

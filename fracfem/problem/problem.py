@@ -1,6 +1,5 @@
 """The problem: a mesh, an order, coefficients and data."""
 
-import html
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
@@ -9,6 +8,7 @@ from fracfem.errors import InputError
 from fracfem.problem.data import ProblemData
 from fracfem.problem.formula import parse
 from fracfem.problem.frozen import frozen
+from fracfem.problem.notebook import html_table
 from fracfem.problem.parts import Part
 
 __all__ = ["Part", "Problem", "ProblemData"]
@@ -101,12 +101,7 @@ class Problem:
         return f"Problem({', '.join(items)})"
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th>{name}</th><td style="text-align:left"><code>{html.escape(text)}</code>'
-            "</td></tr>"
-            for name, text in self._shown().items()
-        )
-        return f"<table><caption>Problem in {self.data.dim}D</caption>{rows}</table>"
+        return html_table(f"Problem in {self.data.dim}D", self._shown().items(), code=True)
 
 
 def _lipschitz(given: Any) -> float:

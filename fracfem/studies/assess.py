@@ -45,7 +45,7 @@ def assess(plan: Plan, figures: Sequence[Figures]) -> Study:
         errors=np.array([row.error for row in rows], dtype=float),
         expected_order=_expected(plan, in_time, in_space),
         sigma=plan.sigma,
-        sigma_source=plan.sigma_source,
+        _sigma_source=plan.sigma_source,
         bounds=np.array([row.bound for row in rows], dtype=float),
         log10_paper=np.array([row.log10_paper for row in rows], dtype=float),
         violated=np.array([row.violated for row in rows]),

@@ -7,6 +7,7 @@ import numpy as np
 from fracfem import gronwall
 from fracfem.arrays import Array
 from fracfem.errors import FracfemError, InputError
+from fracfem.gronwall.text import strict
 from fracfem.schemes.base import Scheme
 from fracfem.schemes.grids import graded, levels
 from fracfem.space.refine import refine
@@ -58,8 +59,7 @@ def _with_bounds(solution: Solution, counted: slice) -> Figures:
         return replace(figures, reasons=(str(error),), sharp_reasons=(str(error),))
 
     def largest(values: Array | None) -> float | None:
-        value = np.nan if values is None else values[counted].max()
-        return float(value) if np.isfinite(value) else None
+        return None if values is None else strict(values[counted].max())
 
     paper = None
     if bound.applies and bound.ritz is not None:

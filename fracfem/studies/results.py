@@ -39,23 +39,23 @@ class _Shown(ABC):
 
     def write(self, path: str | PathLike[str]) -> Path:
         """Write the table (.txt, .md, .csv, .tex, .html) or the plot (.png, .pdf, .svg)."""
-        from fracfem.output.study_files import write
+        from fracfem.output.study.files import write
 
         return write(self._studies(), Path(path))
 
     def plot(self) -> "Figure":
         """The errors on logarithmic axes with the expected slopes, as a matplotlib figure."""
-        from fracfem.output.study_plot import plot
+        from fracfem.output.study.plot import plot
 
         return plot(self._studies())
 
     def __repr__(self) -> str:
-        from fracfem.output.study_formats import as_text
+        from fracfem.output.study.formats import as_text
 
         return as_text(self._studies()).rstrip()
 
     def _repr_html_(self) -> str:
-        from fracfem.output.study_formats import as_html
+        from fracfem.output.study.formats import as_html
 
         return as_html(self._studies())
 
@@ -71,7 +71,7 @@ class Study(_Shown):
         steps, h: the number of steps and the size of the cells.
         errors: NaN where the run `failed`.
         expected_order: None for a scheme that states no order.
-        sigma, sigma_source: the regularity behind it: "measured", "assumed" or "given".
+        sigma: the regularity behind it.
         bounds, log10_paper: the sharp Grönwall bound on `errors`, and the logarithm of the
             paper's. NaN where they do not apply.
         violated: where a bound that applies does not hold.
@@ -90,12 +90,12 @@ class Study(_Shown):
     errors: Array
     expected_order: float | None
     sigma: float
-    sigma_source: str
     bounds: Array
     log10_paper: Array
     violated: Array
     pollution: float | None
     notes: tuple[Note, ...]
+    _sigma_source: str  # "measured", "assumed" or "given"
 
     @property
     def orders(self) -> Array:

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from fracfem.errors import InputError, warn
-from fracfem.output.study_table import serious_notes
+from fracfem.output.study.table import label
 from fracfem.problem.problem import Problem
 from fracfem.schemes.base import Scheme
 from fracfem.studies.conduct import conduct
@@ -94,6 +94,15 @@ def sweep(
         problem, end=end, steps=steps, scheme=scheme, alpha=alpha, grading=grading, **options
     )
     result = conduct(planned, workers)
-    for message in serious_notes(list(result)):
-        warn(message)
+    warn_of(result)
     return result
+
+
+def warn_of(studies: Iterable[Study]) -> None:
+    """Give each serious note as a warning, with the study and the rows that it concerns."""
+    for one in studies:
+        name, values = ("h", one.h) if one.axis == "space" else ("N", one.steps)
+        for note in one.notes:
+            if note.serious:
+                rows = ", ".join(f"{values[k]:.7g}" for k in note.rows)
+                warn(f"{label(one)}, {name} = {rows}: {note.text}")

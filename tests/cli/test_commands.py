@@ -11,7 +11,7 @@ import pytest
 import fracfem as ff
 from fracfem.cli import run
 from fracfem.cli.main import main
-from fracfem.output import kernel_picture
+from fracfem.output.pictures import kernels as kernel_picture
 
 
 def test_help_loads_no_numerical_library():

@@ -41,7 +41,7 @@ def test_proven_schemes_meet_every_assumption(random_grid, seed, alpha, scheme):
     found, A = gronwall.assumptions(scheme, alpha, t), ff.kernels(scheme, alpha, t)
     assert found.a1 and found.a2 and found.a3 and found.offset_ok.all()
     assert found.pi_a == pytest.approx(least_pi_a(A, alpha, t), rel=1e-10)
-    assert found.pi_a <= found.proven_pi_a * (1 + 1e-12)
+    assert found.pi_a <= found._proven_pi_a * (1 + 1e-12)
     assert found.rho == pytest.approx(max(np.diff(t)[:-1] / np.diff(t)[1:]))
     A0, A1 = np.diag(A), np.append(0, np.diag(A, -1))
     assert found.theta_n == pytest.approx((A0 - A1) / (2 * A0 - A1))
@@ -51,7 +51,7 @@ def test_proven_schemes_meet_every_assumption(random_grid, seed, alpha, scheme):
 def test_the_papers_ranges_for_d_and_theta_are_slips():
     found = gronwall.assumptions("l1", 0.5, ff.graded(1, 8))
     assert found.theta_n[0] == 0.5
-    assert (found.d_n > 1 / found.A0).all()
+    assert (found.d_n > 1 / found._A0).all()
 
 
 @settings(max_examples=20)
@@ -110,7 +110,7 @@ def test_an_offset_that_is_too_large():
 
 def test_the_heat_equation_has_no_positive_memory():
     found = gronwall.assumptions("alikhanov", 1, np.arange(4.0))
-    assert found.a1_failure == (2, 1) and found.monotone_failure is None
+    assert found.a1_failure == (2, 1) and found._monotone_failure is None
     assert found.offset_ok.all()
 
 

@@ -5,13 +5,13 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import fracfem as ff
-from fracfem.output import canvas, raster
-from fracfem.output.bounds_picture import draw_bounds
-from fracfem.output.field_picture import draw_field
-from fracfem.output.history_picture import draw_history
 from fracfem.output.marks import is_ours
+from fracfem.output.pictures import canvas, raster
+from fracfem.output.pictures.bounds import draw_bounds
+from fracfem.output.pictures.field import draw_field
+from fracfem.output.pictures.history import draw_history
+from fracfem.output.pictures.slices import cut
 from fracfem.output.report import Report
-from fracfem.output.slices import cut
 from fracfem.space.cells import triangulation, vtk_cells
 from fracfem.space.galerkin import Galerkin
 

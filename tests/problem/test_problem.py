@@ -34,7 +34,7 @@ X = MESH.p[:, MESH.t].mean(axis=1)[..., None]
     [
         ({"alpha": 1.5}, "not supported"),
         ({"mesh": "part.msh"}, "read_mesh"),
-        ({"mesh": skfem.MeshWedge1()}, "not supported"),
+        ({"mesh": skfem.MeshWedge1()}, "MeshWedge1 is not a supported mesh"),
         ({"mesh": LINE, "initial": "x*y"}, "no y in a 1D problem"),
         ({"diffusion": "1 + u^2"}, "Only the reaction may depend on u"),
         ({"diffusion": lambda u: 1 + u**2}, "Only the reaction may depend on u"),

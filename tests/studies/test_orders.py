@@ -176,6 +176,6 @@ def test_the_regularity_is_assumed_or_given():
     assumed, given = (
         ff.study(problem, end=1, steps=[16, 32], grading=1, sigma=s) for s in (None, "2 * alpha")
     )
-    assert (assumed.sigma_source, assumed.expected_order) == ("assumed", 0.4)
-    assert (given.sigma_source, given.expected_order) == ("given", 0.8)
+    assert (assumed._sigma_source, assumed.expected_order) == ("assumed", 0.4)
+    assert (given._sigma_source, given.expected_order) == ("given", 0.8)
     assert given.orders[-1] == pytest.approx(0.8, abs=0.05)

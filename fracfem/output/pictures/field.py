@@ -11,9 +11,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from fracfem.arrays import Array
-from fracfem.output.canvas import curve, legend_below, panel, picture, stretched_time
-from fracfem.output.raster import rasterise
-from fracfem.output.slices import cut
+from fracfem.output.pictures.canvas import curve, legend_below, panel, picture, stretched_time
+from fracfem.output.pictures.raster import rasterise
+from fracfem.output.pictures.slices import cut
 from fracfem.space.cells import VtkCells, triangulation, vtk_cells
 
 _SIDE = 2.6  # inches, at 100 pixels each

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from fracfem.arrays import Array
-from fracfem.output.study_table import label, quantity
+from fracfem.output.study.table import label, quantity
 
 if TYPE_CHECKING:
     from fracfem.studies.results import Study

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fracfem.arrays import Array
-from fracfem.output.canvas import (
+from fracfem.output.pictures.canvas import (
     BLUE,
     COLOURS,
     GREY,

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from fracfem.output.study_table import HEADING, MISSING, WORDS, Table, table
+from fracfem.output.study.table import HEADING, MISSING, WORDS, Table, table
 
 if TYPE_CHECKING:
     from fracfem.studies.results import Study

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fracfem.arrays import Array
-from fracfem.output.canvas import COLOURS, curve, decades, padded_span, panel, picture
+from fracfem.output.pictures.canvas import COLOURS, curve, decades, padded_span, panel, picture
 
 
 def draw_kernels(path: Path, title: str, rows: Mapping[str, tuple[Array, Array]]) -> None:

@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from fracfem.output.study_table import WORDS, alpha_text, table
+from fracfem.output.study.table import WORDS, alpha_text, table
 
 if TYPE_CHECKING:
     from fracfem.studies.results import Study

@@ -18,9 +18,9 @@ from fracfem.files import replacing
 from fracfem.output.marks import PICTURE_SOFTWARE
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY = COLOURS = (
-    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"),
-)
+BLUE, RED, GREEN, PINK, ORANGE = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"
+GREY = "#555555"
+COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, "#56b4e9", GREY)
 _STYLE: Any = {
     "figure.dpi": 100,
     "font.size": 9,

@@ -82,17 +82,6 @@ def label(study: "Study") -> str:
     return f"{study.scheme}, α = {alpha_text(study.alpha)}, γ = {study.grading:.3g}"
 
 
-def serious_notes(studies: Sequence["Study"]) -> list[str]:
-    """The notes that call for a warning, each with the study and the rows that it concerns."""
-    messages = []
-    for study in studies:
-        for note in study.notes:
-            name, values = ("h", study.h) if study.axis == "space" else ("N", study.steps)
-            rows = ", ".join(f"{values[k]:.7g}" for k in note.rows)
-            messages += [f"{label(study)}, {name} = {rows}: {note.text}"] * note.serious
-    return messages
-
-
 def _row(study: "Study", k: int, numbers: dict["Note", int]) -> dict[str, str]:
     heading = {
         "scheme": study.scheme,
@@ -136,5 +125,5 @@ def _caption(studies: Sequence["Study"]) -> str:
     text += "." if first.exact else f", against a run with the {halved} halved."
     if first.axis == "space":
         return text + " γ is the grading."
-    sources = " or ".join(dict.fromkeys(_SIGMA[study.sigma_source] for study in studies))
+    sources = " or ".join(dict.fromkeys(_SIGMA[study._sigma_source] for study in studies))
     return text + f" γ is the grading, and σ the regularity ({sources})."

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from fracfem.errors import unknown
 from fracfem.files import replacing
-from fracfem.output.study_formats import as_csv, as_html, as_markdown, as_text
-from fracfem.output.study_latex import as_latex
+from fracfem.output.study.formats import as_csv, as_html, as_markdown, as_text
+from fracfem.output.study.latex import as_latex
 
 if TYPE_CHECKING:
     from fracfem.studies.results import Study
@@ -30,7 +30,7 @@ def write(studies: Sequence["Study"], path: Path) -> Path:
         if suffix in _TABLES:
             scratch.write_text(_TABLES[suffix](studies), encoding="utf-8")
         else:
-            from fracfem.output.study_plot import plot
+            from fracfem.output.study.plot import plot
 
             plot(studies).savefig(scratch, dpi=150)
     return path

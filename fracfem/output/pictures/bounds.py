@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fracfem.arrays import Array
-from fracfem.output.canvas import (
+from fracfem.output.pictures.canvas import (
     BLUE,
     GREEN,
     GREY,
