@@ -17,9 +17,9 @@ from fracfem.errors import FracfemError, InputError
 _COMMANDS = {
     "run": "solve a problem file, and write frames, tables and pictures",
     "study": "measure the order of convergence, as a table and a plot",
-    "kernels": "check A1 to A3 for a scheme on a grid, and plot the kernels A and P",
-    "mesh": "say what a mesh file holds: cells, groups, measures",
-    "example": "list the bundled problems, or write one into the current folder",
+    "kernels": "test a scheme's kernels against A1 to A3, and draw them",
+    "mesh": "list the cells and groups of a mesh file, with their sizes",
+    "example": "list the bundled problems, or copy one into the current folder",
 }
 _BAD_PATH = {
     errno.EACCES,

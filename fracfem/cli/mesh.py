@@ -1,4 +1,4 @@
-"""`fracfem mesh`: say what a mesh file holds."""
+"""`fracfem mesh`: list the cells and groups of a mesh file."""
 
 import argparse
 import json
@@ -48,21 +48,30 @@ def _text(facts: dict[str, Any]) -> str:
         (_quoted(name), f"{facts['subdomain_cells'][name]:,} cells", f"{inside} {measure:.10g}")
         for name, measure in facts["subdomains"].items()
     ]
-    boundaries = [
-        (
-            _quoted(name),
-            f"{facts['boundary_facets'][name]:,} facets",
-            f"{outside} {measure:.10g}" + ", interior" * (name in facts["interior_boundaries"]),
-        )
-        for name, measure in facts["boundaries"].items()
-    ]
+    boundaries, node_sets = (
+        _facet_rows(facts, key, outside) for key in ("boundaries", "node_sets")
+    )
     if facts["unnamed_boundary"]:
         boundaries.append(("(unnamed)", "", f"{outside} {facts['unnamed_boundary']:.10g}"))
-    for title, rows in (("Subdomains", subdomains), ("Boundaries", boundaries)):
+    sections = {"Subdomains": subdomains, "Boundaries": boundaries}
+    if node_sets:
+        sections["Node sets, usable as boundaries"] = node_sets
+    for title, rows in sections.items():
         lines.append(f"{title}:" if rows else f"{title}: none")
         first, second = (max((len(row[k]) for row in rows), default=0) for k in (0, 1))
         lines += [f"  {name:<{first}}  {count:>{second}}  {size}" for name, count, size in rows]
     return "\n".join(lines)
+
+
+def _facet_rows(facts: dict[str, Any], key: str, word: str) -> list[tuple[str, str, str]]:
+    return [
+        (
+            _quoted(name),
+            f"{facts['boundary_facets'][name]:,} facets",
+            f"{word} {measure:.10g}" + ", interior" * (name in facts["interior_boundaries"]),
+        )
+        for name, measure in facts[key].items()
+    ]
 
 
 def _quoted(name: str) -> str:

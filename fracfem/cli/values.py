@@ -10,6 +10,7 @@ from fracfem.errors import InputError, unknown
 from fracfem.problem.boundary import Condition, Dirichlet, Neumann, Robin
 from fracfem.problem.formula import parse
 from fracfem.problem.orders import DistributedOrder, MultiTerm, as_terms
+from fracfem.space.geometry import groups_of
 
 _CONDITIONS = "Write { dirichlet = g } for the value, { neumann = g } or { robin = [h, g] }."
 
@@ -83,9 +84,10 @@ def field(value: Any, key: str, subdomains: Iterable[str]) -> Any:
 def conditions(value: Any, mesh: Any) -> dict[str, Condition]:
     if not isinstance(value, dict):
         raise InputError(f"boundary: give a condition for each name. {_CONDITIONS}")
+    boundaries, subdomains = groups_of(mesh)
     return {
-        name: _condition(given, f"boundary {name!r}", mesh.subdomains or ())
-        for name, given in _by_group(value, "boundary", mesh.boundaries or ()).items()
+        name: _condition(given, f"boundary {name!r}", subdomains)
+        for name, given in _by_group(value, "boundary", boundaries).items()
     }
 
 

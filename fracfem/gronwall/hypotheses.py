@@ -8,7 +8,7 @@ import numpy as np
 from fracfem.arrays import Array
 from fracfem.gronwall.text import Report
 
-#: Neighbouring kernels can agree to the last bit, and theta^(n) can equal theta.
+#: Allowed in A1 and in theta <= theta^(n), where the two sides may be equal but for rounding.
 ROUNDING = 1e-11
 
 

@@ -8,6 +8,9 @@ from fracfem.arrays import Array
 from fracfem.gronwall.factor import longest_step
 from fracfem.gronwall.hypotheses import Assumptions
 
+#: Advice that only a caller who can pass `pi_a` should hear.
+OR_MEASURE = ", or pass pi_a='measured' to take the constant of this grid"
+
 
 def of_kernels(found: Assumptions, *, offset: bool = True) -> list[str]:
     """Monotone kernels and, if `offset`, theta <= theta^(n)."""
@@ -27,7 +30,7 @@ def of_kernels(found: Assumptions, *, offset: bool = True) -> list[str]:
 
 def of_paper(found: Assumptions, tau: Array, pi_a: float, Lambda: float, proven: bool) -> list[str]:
     """The further hypotheses of the paper's theorem. `proven` says whose constant `pi_a` is."""
-    reasons, measure = [], "pass pi_a='measured' to take the constant of this grid"
+    reasons = []
     if found.alpha == 1:
         reasons.append(
             "A1 needs positive kernels and so alpha < 1; at alpha = 1 there is no memory. "
@@ -46,12 +49,12 @@ def of_paper(found: Assumptions, tau: Array, pi_a: float, Lambda: float, proven:
     elif proven and found.a3_failure:
         reasons.append(
             f"A3 fails {found._a3_fault(found.a3_failure)}, while pi_A = {pi_a:.4g} is proven up "
-            f"to rho = {found._max_rho:g}. Let the steps shrink more slowly, or {measure}."
+            f"to rho = {found._max_rho:g}. Let the steps shrink more slowly{OR_MEASURE}."
         )
     elif found.pi_a > pi_a * (1 + 1e-9):
         reasons.append(
             f"A2 fails with the scheme's pi_A = {pi_a:.6g}: {found._at(found.pi_a_place.n)} needs "
-            f"{found.pi_a:.6g}. Correct the scheme's pi_a, or {measure}."
+            f"{found.pi_a:.6g}. Correct the scheme's pi_a{OR_MEASURE}."
         )
     limit = longest_step(found.alpha, pi_a, Lambda)
     if tau.max() > limit and math.isfinite(pi_a * Lambda):

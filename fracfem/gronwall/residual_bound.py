@@ -30,6 +30,7 @@ class TimeError(Report):
     bound: Array
     growth: float
     reasons: tuple[str, ...]
+    _size: float  # the largest norm of the solution
 
     @property
     def guaranteed(self) -> bool:
@@ -62,6 +63,9 @@ class TimeError(Report):
         else:
             status = "an estimate, not a guarantee"
         lines = [("status", status), *(("", reason) for reason in self.reasons)]
+        if self.guaranteed and self.bound.max() > self._size:
+            size = f"the solution's own norm is at most {self._size:.3g}"
+            lines.append(("", f"The bound is too large to be of use: {size}."))
         lines.append(("at the end", f"{self.bound[-1]:.3g}"))
         if self.growth > 0:
             allowance = f"errors may grow at the rate {self.growth:.3g}, and the worst is assumed"
@@ -93,4 +97,5 @@ def time_error(solution: Solution) -> TimeError:
             "Subtract a function with these boundary values to get a guarantee.",
         )
     bound[1:] += gap + noise
-    return TimeError(record["time"][record.shown], bound[record.shown], mu, reasons)
+    size = float(solution.norms.max())
+    return TimeError(record["time"][record.shown], bound[record.shown], mu, reasons, size)

@@ -36,7 +36,7 @@ class Parts:
         if not isinstance(given, Mapping | None):
             raise InputError(
                 'boundary: give a dict such as {"left": ff.Dirichlet(1), "*": ff.Neumann(0)}, '
-                f'not {reprlib.repr(given)}. The key "*" stands for every part not named.'
+                f'not {reprlib.repr(given)}. The key "*" covers the rest of the boundary.'
             )
         conditions = by_name(given or {}, "boundary")
         self._default = _part("*", conditions.get("*", Dirichlet(0.0)), compiler)

@@ -31,8 +31,8 @@ class Problem:
     diffusion: a field, or a matrix of fields.
     velocity: one field per axis.
     reaction: a formula in u, x, y, z, t, or a function of (u) or (u, x, t).
-    boundary: a dict from names to `Dirichlet`, `Neumann` or `Robin`. The key "*" stands for
-        every part not named, and is Dirichlet(0) unless set.
+    boundary: a dict from names to `Dirichlet`, `Neumann` or `Robin`. The rest of the
+        boundary takes the entry "*", or Dirichlet(0) if there is none.
     exact: a field, which only serves to measure errors.
     manufactured: a formula for u. It sets `exact`, and the source, the initial data and the
         Dirichlet data of the parts not named are derived from it.

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fracfem.arrays import Array
+from fracfem.gronwall.reasons import OR_MEASURE
 from fracfem.problem.orders import DistributedOrder
 from fracfem.schemes.registry import scheme_name
 from fracfem.studies import pollution, theory
@@ -129,7 +130,7 @@ def _on_bounds(study: Study, rows: Sequence[Figures]) -> Iterator[Note]:
                 " ".join(dict.fromkeys(rows[k].sharp_reasons + rows[k].reasons)) for k in lacking
             ]
             place = "In the last such row: " * (len(set(texts)) > 1)
-            yield Note(verdict, lacking, detail=place + texts[-1])
+            yield Note(verdict, lacking, detail=place + texts[-1].replace(OR_MEASURE, ""))
 
 
 def _where(flags: Iterable[bool] | Array) -> tuple[int, ...]:

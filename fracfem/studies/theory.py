@@ -57,7 +57,8 @@ def order_in_time(
 ) -> float | None:
     """None for a scheme that does not state its order on smooth solutions."""
     order = settings.scheme.order(alpha)
-    # The error of the first step, tau_1^sigma, dies away like (tau_1 / t)^(1 - alpha).
+    # At the end this is tested, not proven: the first step's error, tau_1^sigma, is taken to die
+    # away like (tau_1 / t)^(1 - alpha).
     start = grading * (sigma if at == "all" else sigma + 1 - alpha)
     return None if order is None else float(min(start, order))
 

@@ -11,6 +11,7 @@ import pytest
 import fracfem as ff
 from fracfem.cli import run
 from fracfem.cli.main import main
+from fracfem.cli.problem_file import read_problem_file
 from fracfem.output.pictures import kernels as kernel_picture
 
 
@@ -105,3 +106,19 @@ def test_kernels_of_other_schemes(fracfem):
     Path("mine.png").write_text("mine")
     for wrong in (["--alpha", 2], ["--steps", 1e6], ["--grading", 0], ["-o", "mine.png"]):
         assert fracfem("kernels", *wrong).status == 2
+
+
+def test_node_sets_are_listed_and_can_be_named_in_any_case(fracfem):
+    Path("plate.inp").write_text(
+        "*Node\n1, 0, 0\n2, 2, 0\n3, 2, 1\n4, 0, 1\n*Element, type=CPS4\n1, 1, 2, 3, 4\n"
+        "*Nset, nset=Foot\n1, 2\n"
+    )
+    listing = fracfem("mesh", "plate.inp").out
+    assert listing.endswith('Node sets, usable as boundaries:\n  "Foot"  1 facets  length 2\n')
+    assert "Node sets" not in fracfem("mesh", "p.toml").out
+    Path("q.toml").write_text(
+        '[equation]\nalpha = 0.5\n[mesh]\nfile = "plate.inp"\nrefine = 1\n'
+        "[boundary]\nFOOT = { neumann = 1 }\n[time]\nend = 1\n"
+    )
+    foot = read_problem_file("q.toml").problem.data.boundary[0]
+    assert (foot.name, foot.kind, len(foot.facets)) == ("Foot", "neumann", 2)

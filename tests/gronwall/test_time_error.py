@@ -102,6 +102,16 @@ def test_walls_that_vary_give_an_estimate():
     json.dumps(found.summary(), allow_nan=False)
 
 
+@pytest.mark.parametrize(("end", "useless"), [(0.1, False), (40, True)])
+def test_a_bound_above_the_solution_is_called_useless(end, useless):
+    walls = {"*": ff.Neumann(0)}
+    problem = ff.Problem(ROD, 0.8, initial=0.5, reaction="u - u^3", lipschitz=1, boundary=walls)
+    solution = ff.solve(problem, ff.graded(end, 40))
+    found = gronwall.time_error(solution)
+    assert found.guaranteed and (found.bound.max() > solution.norms.max()) == useless
+    assert ("too large to be of use" in str(found)) == useless
+
+
 def test_steady_walls_and_coefficients_that_vary_are_covered():
     problem = ff.Problem(ROD, 0.5, manufactured="x + t^2 * x*(1-x)", diffusion="1 + t")
     solution = ff.solve(problem, ff.graded(1, 20), degree=2)  # so there is no error in space

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fracfem as ff
+from fracfem.schemes.l1 import L1
 
 LINE = ff.box((0, 1), cells=16)
 WAVE = ff.Problem(LINE, 0.5, manufactured="(1 + t^alpha + t^3) * sin(pi*x)")
@@ -69,6 +70,16 @@ def test_bounds_are_above_the_error_and_shown_only_where_they_apply():
     assert [(note.rows, "step restriction" in str(note)) for note in l1.notes] == [((0,), True)]
     assert np.isnan([bdf2.bounds, bdf2.log10_paper]).all()
     assert "Neither bound applies" in str(bdf2)
+
+
+def test_a_note_gives_no_advice_that_a_study_cannot_follow():
+    class Boastful(L1):
+        pi_a = 0.5
+
+    solution = ff.solve(PARABOLA, ff.graded(1, 8), scheme=Boastful())
+    assert "pi_a='measured'" in ff.gronwall.error(solution).reasons[0]
+    (note,) = ff.study(PARABOLA, end=1, steps=[8, 16], degree=2, scheme=Boastful()).notes
+    assert str(note).endswith("Correct the scheme's pi_a.")
 
 
 def test_a_violated_bound_is_a_warning(monkeypatch):

@@ -25,12 +25,12 @@ _FORMATS = {
 
 
 def read_mesh(path: str | os.PathLike, *, merge: bool = True) -> Any:
-    """A scikit-fem mesh with the file's groups in `boundaries` and `subdomains`.
+    """The file's groups become the `boundaries` and `subdomains` of a scikit-fem mesh.
 
     The extension tells the format: Gmsh, VTK, VTU, XDMF, Abaqus, Medit, Netgen, MED or Nastran.
-    A group without a name goes by its number, as a string. `node_sets` has the outer facets that
-    each group of nodes covers. Nodes that coincide are joined, with a warning; `merge=False`
-    keeps them apart, for a crack.
+    An unnamed group 11 is called "11". `node_sets` has the outer facets that each group of nodes
+    covers. Nodes that coincide are joined, with a warning; `merge=False` keeps them apart, for a
+    crack.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_mesh takes the path of a mesh file, not {path!r}.")
