@@ -26,7 +26,7 @@ from workloads import ALPHA, GRADING, WORKLOADS
 import fracfem as ff
 
 SAMPLES = {"square": 12, "moving": 12, "allen-cahn": 25, "cube": 2}
-ROWS = [*SAMPLES, "command", "line", "long", "adaptive"]
+ROWS = [*SAMPLES, "command", "line", "long", "adaptive", "tolerance"]
 THREADS = sorted({1, os.cpu_count() or 1})
 
 
@@ -164,7 +164,12 @@ def main():
     large = ["large-square", "large-cube"]
     if unknown := set(arguments.rows) - {*ROWS, *large}:
         parser.error(f"no such row: {', '.join(unknown)}")
-    others = {"line": decay_on_a_line, "long": long_runs, "adaptive": steps.table}
+    others = {
+        "line": decay_on_a_line,
+        "long": long_runs,
+        "adaptive": steps.table,
+        "tolerance": steps.tolerances,
+    }
     with tempfile.TemporaryDirectory() as folder:
         for row in (arguments.rows or ROWS) + large * arguments.large:
             print(row, flush=True)

@@ -9,7 +9,7 @@ from fracfem.gronwall.factor import longest_step
 from fracfem.gronwall.hypotheses import Assumptions
 
 #: Advice that only a caller who can pass `pi_a` should hear.
-OR_MEASURE = ", or pass pi_a='measured' to take the constant of this grid"
+OR_MEASURE = ", or in Python pass pi_a='measured' to take the constant of this grid"
 
 
 def of_kernels(found: Assumptions, *, offset: bool = True) -> list[str]:

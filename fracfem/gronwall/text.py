@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fracfem.problem.notebook import html_table
+from fracfem.notebook import html_table
 
 
 class Report(ABC):

@@ -5,13 +5,10 @@ from typing import Any
 
 from fracfem import checks
 from fracfem.errors import InputError
+from fracfem.notebook import html_table
 from fracfem.problem.data import ProblemData
 from fracfem.problem.formula import parse
 from fracfem.problem.frozen import frozen
-from fracfem.problem.notebook import html_table
-from fracfem.problem.parts import Part
-
-__all__ = ["Part", "Problem", "ProblemData"]
 
 
 class _Derived(str):

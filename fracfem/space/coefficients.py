@@ -8,8 +8,8 @@ import numpy as np
 
 from fracfem.arrays import Array
 from fracfem.errors import InputError, warn
+from fracfem.problem.data import ProblemData
 from fracfem.problem.fields import Field
-from fracfem.problem.problem import ProblemData
 from fracfem.space.galerkin import Galerkin
 
 

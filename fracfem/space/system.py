@@ -14,8 +14,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fracfem.arrays import Array
+from fracfem.problem.data import ProblemData
 from fracfem.problem.fields import Field
-from fracfem.problem.problem import Part, ProblemData
+from fracfem.problem.parts import Part
 from fracfem.space.coefficients import Coefficients, diffusion_entries
 from fracfem.space.factors import Factoriser, jacobi
 from fracfem.space.galerkin import Galerkin

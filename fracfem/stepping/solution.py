@@ -1,6 +1,5 @@
 """What a run returns."""
 
-import html
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -13,6 +12,7 @@ import skfem
 from fracfem import checks
 from fracfem.arrays import Array
 from fracfem.errors import InputError, warn
+from fracfem.notebook import html_table
 from fracfem.problem.problem import Problem
 from fracfem.schemes.registry import scheme_name
 from fracfem.space.galerkin import Galerkin
@@ -165,8 +165,7 @@ class Solution:
 
     def _repr_html_(self) -> str:
         rows = [*self._summary().items(), *(("note", note) for note in self.notes)]
-        cells = "".join(f"<tr><th>{k}</th><td>{html.escape(v)}</td></tr>" for k, v in rows)
-        return f"<table><caption>Solution</caption>{cells}</table>"
+        return html_table("Solution", rows)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_assembled": None, "_cache": {}}

@@ -61,7 +61,7 @@ def test_progress_pickling_and_display(capsys):
     solution = pickle.loads(pickle.dumps(ff.solve(PROBLEM, [0, 0.5, 1], progress=seen.append)))
     assert seen == [0.5, 1]
     assert "steps 2" in repr(solution)
-    assert "<td>alikhanov</td>" in solution._repr_html_()
+    assert ">alikhanov</td>" in solution._repr_html_()
     assert capsys.readouterr() == ("", "")
 
 
