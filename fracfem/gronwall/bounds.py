@@ -73,6 +73,7 @@ def _bound(
     majorants = Majorants(start, g, mu)
     scheme = solution._settings.scheme
     found = inspect(scheme, terms, times, tau, 2, majorants, measure=choice == "measured")
+    found = replace(found, _breaks=tuple(solution.breaks), _adaptive=levels.is_adaptive(solution))
 
     shared = [*uncovered, *unknown]
     if not np.isfinite(g).all():
@@ -127,8 +128,7 @@ def _walls_not_zero(solution: Solution) -> list[str]:
         if np.abs(walls(t)).max() > tiny:
             return [
                 f"Dirichlet data that are not 0 (at t = {t:.4g}) are not covered, because they "
-                "feed the norm through the boundary, where the energy argument has no hold. "
-                "Subtract a function with these boundary values, or use the error bound."
+                "feed the norm. Subtract a function with these values, or use the error bound."
             ]
     return []
 

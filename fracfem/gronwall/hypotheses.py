@@ -45,6 +45,8 @@ class Assumptions(Report):
     _monotone_failure: Place | None  # as a1_failure, but entries may be 0, as at alpha = 1
     _proven_pi_a: float | None  # the scheme's own constant
     _max_rho: float | None  # the step ratio up to which that holds
+    _breaks: tuple[float, ...] = ()
+    _adaptive: bool = False  # if so, the user has no say in the ratios
 
     @property
     def a1(self) -> bool:
@@ -112,6 +114,8 @@ class Assumptions(Report):
         return f"at {self._at(n)}, where theta = {theta:.6g} and theta^(n) = {limit:.6g}"
 
     def _a3_fault(self, k: int) -> str:
+        if self.times[k] in self._breaks:
+            return f"at t = {self.times[k]:.4g}, where the steps restart at a break"
         return f"at {self._at(k)}, which is {self._ratios[k - 1]:.4g} times as long as the next"
 
     def _title(self) -> str:
@@ -129,8 +133,9 @@ class Assumptions(Report):
             a2 = f"fails first at {self._at(n)}, where A^({n})_{n - k} is not positive"
         a3 = f"holds with rho = {self.rho:.6g}"
         if self.a3_failure:
+            size = "" if self._breaks else f" = {self.rho:.6g}"
             a3 = (
-                f"rho = {self.rho:.6g} is past the scheme's limit of {self._max_rho:g}, first "
+                f"rho{size} is past the scheme's limit of {self._max_rho:g}, first "
                 + self._a3_fault(self.a3_failure)
             )
         if self.offset_failure:

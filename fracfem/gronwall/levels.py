@@ -47,3 +47,7 @@ def wall_times(solution: Solution) -> Array:
     times = solution._record["time"]
     side = np.where(np.diff(times, prepend=-1.0) > 0, 0.0, np.inf)
     return np.where(np.isin(times, solution.breaks), np.nextafter(times, side), times)
+
+
+def is_adaptive(solution: Solution) -> bool:
+    return "error_estimate" in solution.stats

@@ -20,7 +20,8 @@ def of_kernels(found: Assumptions, *, offset: bool = True) -> list[str]:
             "no step more than 7/4 times as long as the next."
         ]
     if offset and found.offset_failure:
-        grid = "let the steps shrink more slowly, or " if found.a3_failure else ""
+        by_hand = found.a3_failure and not found._adaptive
+        grid = "let the steps shrink more slowly, or " if by_hand else ""
         return [
             f"theta <= theta^(n) fails {found._offset_fault(found.offset_failure)}. To mend it, "
             f"{grid}use a scheme with a smaller offset, such as 'l1'."
@@ -47,9 +48,12 @@ def of_paper(found: Assumptions, tau: Array, pi_a: float, Lambda: float, proven:
             "will do. Use 'l1' or 'alikhanov'."
         )
     elif proven and found.a3_failure:
+        remedy = f"Let the steps shrink more slowly{OR_MEASURE}."
+        if found._adaptive:
+            remedy = "The sharp bound does not need A3."
         reasons.append(
             f"A3 fails {found._a3_fault(found.a3_failure)}, while pi_A = {pi_a:.4g} is proven up "
-            f"to rho = {found._max_rho:g}. Let the steps shrink more slowly{OR_MEASURE}."
+            f"to rho = {found._max_rho:g}. {remedy}"
         )
     elif found.pi_a > pi_a * (1 + 1e-9):
         reasons.append(

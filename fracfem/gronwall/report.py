@@ -104,6 +104,9 @@ class Bound(Report):
             verdict = "within the sharp bound; the paper's does not apply"
         return f"Grönwall {self._kind} bound: {verdict}"
 
+    def _brief(self) -> str:
+        return self._title_over(self.sharp_reasons) if self.holds is None else str(self)
+
     def _lines(self) -> list[tuple[str, str]]:
         verdicts = {
             name: "holds" if n is None else f"VIOLATED from level {n} (t = {self.times[n]:.4g})"

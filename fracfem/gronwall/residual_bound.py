@@ -51,8 +51,17 @@ class TimeError(Report):
     def _title(self) -> str:
         largest = self.bound.max()
         if not np.isfinite(largest):
-            return "Error in time: no finite bound"
-        return f"Error in time: {'at most' if self.guaranteed else 'estimated as'} {largest:.3g}"
+            return "No finite bound on the error in time"
+        kind = "Proven" if self.guaranteed else "Estimated"
+        return f"{kind} bound on the error in time: {largest:.3g}"
+
+    def _brief(self) -> str:
+        remark = "It is a worst case, and may lie above tol."
+        if not self.bound.max() <= self._size:
+            remark = "It is a worst case, and here too large to be of use."
+        return self._title_over(
+            [remark + " summary.json says why it is not proven." * bool(self.reasons)]
+        )
 
     def _lines(self) -> list[tuple[str, str]]:
         if self.guaranteed:

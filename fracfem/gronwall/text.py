@@ -3,7 +3,7 @@
 import math
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,14 @@ class Report(ABC):
             )
             for label, text in lines
         ]
+        return "\n".join([self._title(), *rows])
+
+    def _brief(self) -> str:
+        """For the summary of a run in a terminal."""
+        return str(self)
+
+    def _title_over(self, remarks: Iterable[str]) -> str:
+        rows = (textwrap.fill(r, 100, initial_indent="  ", subsequent_indent="  ") for r in remarks)
         return "\n".join([self._title(), *rows])
 
     def __repr__(self) -> str:

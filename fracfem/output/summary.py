@@ -79,7 +79,7 @@ def summary_text(report: Report) -> str:
         f"{facts['dofs']:,} unknowns, {facts['steps']:,} steps of {solution.scheme}, "
         f"{solution.stats['seconds']:.2f} s.",
         *(f"  {name:<{width}}  {value}" for name, value in rows.items()),
-        *(str(bound) for bound in report.bounds.values() if bound is not None),
         *(textwrap.fill(f"Note: {note}", 100, subsequent_indent="  ") for note in solution.notes),
+        *(bound._brief() for bound in report.bounds.values() if bound is not None),
     ]
     return "\n".join(lines)

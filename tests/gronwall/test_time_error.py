@@ -161,3 +161,24 @@ def test_dual_norms_are_bounded_within_a_percent(degree):
     exact = np.sqrt((scaled * np.linalg.solve(mass.toarray(), scaled)).sum(axis=0))
     found = dual_ceilings(system, mass, loads) / [1, 1e-200, 1e100, 1]
     assert (exact <= found).all() and (found <= 1.01 * exact).all()
+
+
+@pytest.mark.parametrize("alpha", [0.2, 0.5, 1])
+@pytest.mark.parametrize("breaks", [[], [0.5]])
+def test_a_jump_of_the_dirichlet_values_is_no_gap(alpha, breaks):
+    problem = ff.Problem(ROD, alpha, boundary={"left": ff.Dirichlet("t > 0.5")})
+    solution = ff.solve(problem, ff.adaptive(1, tol=1e-3, breaks=breaks), save="all")
+    found, late = gronwall.time_error(solution), solution.times > 0.5 + 1e-9
+    # The jump leaves M u as it is at the free nodes, and then u relaxes to the steady line.
+    steady = 1 - np.arange(1, 10) / 10
+    start = (-np.eye(9)[0] / 60 - M @ steady) @ MODES
+    decay = ff.mittag_leffler(alpha, -np.outer((solution.times[late] - 0.5) ** alpha, RATES))
+    c = (np.array(solution.frames)[late, 1:-1] - steady) @ M @ MODES
+    assert (np.linalg.norm(c - start * decay, axis=1) <= found.bound[late]).all()
+    assert found.guaranteed and found.bound.max() < 5e-3
+
+
+def test_an_adaptive_run_is_told_of_its_restart_and_not_to_change_its_steps():
+    solution = ff.solve(ff.Problem(ROD, 0.5, source="t > 0.5"), ff.adaptive(1, tol=1e-2))
+    (reason,) = gronwall.stability(solution).reasons
+    assert "t = 0.5, where the steps restart at a break" in reason and "slowly" not in reason
