@@ -46,6 +46,11 @@ def full_name(key: str) -> str:
     return f"{_HOME[key]}.{key}" if key in _HOME else key
 
 
+def is_key(name: str) -> bool:
+    """Whether `--set` would know this name, with or without its section."""
+    return _plain(name.partition(".")[0]) in (*_HOME, *SECTIONS)
+
+
 def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
     """The values by their bare keys, which are unique. `boundary` keeps its table."""
     pairs: list[tuple[str, Any]] = []

@@ -6,6 +6,7 @@ import errno
 import gc
 import importlib
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 
@@ -77,11 +78,27 @@ def _dispatch(words: list[str]) -> int:
             module = importlib.import_module(f"fracfem.cli.{name}")
             module.add_arguments(command)
             command.set_defaults(_run=module.run)
-    args = parser.parse_args(words)
+    args, strays = parser.parse_known_args(words)
+    if strays:
+        hint = _as_setting(strays) if hasattr(args, "set") else ""
+        parser.error(f"unrecognized arguments: {' '.join(strays)}{hint}")
     if not hasattr(args, "_run"):
         parser.print_help(sys.stderr)
         return 2
     return args._run(args)
+
+
+def _as_setting(strays: list[str]) -> str:
+    """What to type for "--steps 40", "--steps=40" or "steps=40"."""
+    from fracfem.cli.keys import is_key
+
+    name, _, value = strays[0].lstrip("-").partition("=")
+    if not is_key(name):
+        return ""
+    if not value and strays[1:] and not strays[1].startswith("--"):
+        value = strays[1]
+    setting = shlex.quote(f"{name}={value or 'VALUE'}")
+    return f". To change a key of the file, write --set {setting}"
 
 
 def _explain(error: Exception) -> tuple[int, str]:

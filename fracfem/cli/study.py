@@ -1,8 +1,11 @@
 """`fracfem study`: a convergence table and plot from a problem file."""
 
 import argparse
-from contextlib import AbstractContextManager, nullcontext
+import re
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,18 +33,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="change the file's value, as in mesh.degree=2; may be repeated",
     )
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    lists: dict[str, Any] = several | {"action": _Join}
 
     rows = parser.add_argument_group("rows", "Steps and meshes may be refined together.")
-    rows.add_argument("--steps", type=float, metavar="N", help="numbers of steps", **several)
+    rows.add_argument("--steps", type=_listed(float), metavar="N", help="numbers of steps", **lists)
     meshes = rows.add_mutually_exclusive_group()
     meshes.add_argument(
-        "--refine", type=int, metavar="K", help="times to refine the file's mesh", **several
+        "--refine", type=_listed(int), metavar="K", help="times to refine the file's mesh", **lists
     )
-    meshes.add_argument("--cells", type=int, metavar="M", help="cells a side of the box", **several)
+    meshes.add_argument(
+        "--cells", type=_listed(int), metavar="M", help="cells a side of the box", **lists
+    )
 
     sweep = parser.add_argument_group("sweep", "Each combination is a study of its own.")
-    sweep.add_argument("--scheme", metavar="NAME", help="schemes", **several)
-    sweep.add_argument("--alpha", type=float, metavar="A", help="orders", **several)
+    sweep.add_argument("--scheme", type=_listed(str), metavar="NAME", help="schemes", **lists)
+    sweep.add_argument("--alpha", type=_listed(float), metavar="A", help="orders", **lists)
     sweep.add_argument(
         "--grading",
         type=_number_or_formula,
@@ -67,6 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from fracfem.cli.problem_file import read_problem_file
     from fracfem.cli.progress import case_progress
+    from fracfem.output.marks import refuse_unsigned, sign
     from fracfem.studies.conduct import conduct
     from fracfem.studies.ledger import Ledger
     from fracfem.studies.plan import plans
@@ -76,6 +83,8 @@ def run(args: argparse.Namespace) -> int:
     planned = plans(file.problem, **_arguments(file, args))
     total = sum(len(plan.cases) for plan in planned)
     folder = Path(args.output or f"{file.path.stem}-study")
+    for name in _FILES:
+        refuse_unsigned(folder / name, "Move it, or name another folder with -o.")
     ledger = Ledger(folder / "cases")
     with _workers(args) as workers:
         ledger.folder.mkdir(parents=True, exist_ok=True)  # A bad path shows before the work.
@@ -87,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
             raise
     console.say(str(result))
     for name in _FILES:
-        result.write(folder / name)
+        sign(result.write(folder / name))
     warn_of(result)
     reused = f" Finished cases reused: {ledger.reused}." * bool(ledger.reused)
     console.say(f"\nWrote {', '.join(_FILES)} in {folder}.{reused}")
@@ -133,6 +142,29 @@ def _workers(args: argparse.Namespace) -> AbstractContextManager["Workers"]:
     if args.jobs is not None:
         return nullcontext(partial(on_processes, jobs=checks.count(args.jobs, "--jobs")))
     return nullcontext(workers_of(None))
+
+
+def _listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    """A reader of one word, which may be a list such as 8,16,32."""
+
+    def read(word: str) -> list[Any]:
+        # 1,000 and 0,5 may each be one number, so they are refused.
+        doubtful = kind is float and re.search(r",0[0-9]|^0,", word)
+        with suppress(ValueError):
+            if not doubtful and (items := [kind(s.strip()) for s in word.split(",") if s.strip()]):
+                return items
+        what: dict[Any, str] = {
+            int: "whole numbers, as in 1 2 4",
+            float: "numbers, as in 16 1000 or 0.3 0.5",
+        }
+        raise argparse.ArgumentTypeError(f"cannot read {word!r}. Give {what.get(kind, 'names')}.")
+
+    return read
+
+
+class _Join(argparse.Action):
+    def __call__(self, _: Any, args: argparse.Namespace, lists: Any, option: Any = None) -> None:
+        setattr(args, self.dest, [*(getattr(args, self.dest) or []), *chain(*lists)])
 
 
 def _number_or_formula(word: str) -> float | str | None:

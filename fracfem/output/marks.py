@@ -1,5 +1,6 @@
 """How a file shows that fracfem wrote it. A run replaces or removes no others."""
 
+import hashlib
 import os
 import re
 from pathlib import Path
@@ -9,6 +10,7 @@ from fracfem.errors import InputError
 PICTURE_SOFTWARE = "fracfem"
 SUMMARY_FORMAT = "fracfem summary"
 
+_SIGNATURES = ".fracfem-written"
 _VTK_FORMAT = 1
 _VTK_MARK = re.compile(rb"<\?xml[^>]*>\s*<!-- fracfem (\w+), format (\d+) -->")
 _MARKS = {
@@ -41,6 +43,27 @@ def is_ours(path: Path) -> bool:
 def refuse_foreign(path: Path, remedy: str) -> None:
     if path.exists() and not is_ours(path):
         raise InputError(f"{path} is in the way, and fracfem did not write it. {remedy}")
+
+
+def sign(path: Path) -> None:
+    """For a file with no room for a mark: list its digest in a hidden file beside it."""
+    with (path.parent / _SIGNATURES).open("ab") as file:
+        file.write(_digest(path) + b"\n")
+
+
+def refuse_unsigned(path: Path, remedy: str) -> None:
+    if not path.is_file() or not path.stat().st_size:
+        return
+    listing = path.parent / _SIGNATURES
+    if not listing.is_file() or _digest(path) not in listing.read_bytes():
+        raise InputError(
+            f"{path} is in the way: this command did not write it, or it was edited since. {remedy}"
+        )
+
+
+def _digest(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest().encode()
 
 
 def _head(path: Path) -> bytes:

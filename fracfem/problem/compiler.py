@@ -26,6 +26,7 @@ _ON_U = (
     "Only the reaction may depend on u. Diffusion, velocity, kappa, source and boundary data may "
     "vary with position and time; a nonlinear diffusion is not supported."
 )
+_U_IN_SOURCE = "Only the reaction may depend on u. Move the terms with u from source to reaction."
 
 
 def at_some_time(attempt: Callable[[float], T]) -> T:
@@ -88,7 +89,8 @@ class Compiler:
     def tree(self, given: Any, label: str, extra: tuple[str, ...] = ()) -> Node:
         if isinstance(given, str):
             names = (*self.domain.axes, "t", *extra)
-            return parse(given, names, label, self._constants, self._refused).tree
+            refused = self._refused | ({"u": _U_IN_SOURCE} if label.startswith("source") else {})
+            return parse(given, names, label, self._constants, refused).tree
         if callable(given):
             return self._call(PointFunction(given, label, self.dim))
         if isinstance(given, bool) or not isinstance(given, Real):

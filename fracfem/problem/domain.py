@@ -13,6 +13,18 @@ from fracfem.problem.tree import AXES
 from fracfem.space.geometry import groups_of
 from fracfem.space.shapes import shape_of
 
+_NAMING = {
+    "boundary": (
+        'Use "*" for the whole boundary, or name its parts: in the mesh file, or with '
+        "scikit-fem's mesh.with_defaults() or mesh.with_boundaries({name: test}). "
+        "ff.refine keeps names."
+    ),
+    "subdomain": (
+        "Name its regions: in the mesh file, or with scikit-fem's "
+        "mesh.with_subdomains({name: test}). ff.refine keeps names."
+    ),
+}
+
 
 class Domain:
     def __init__(self, mesh: Any) -> None:
@@ -30,6 +42,10 @@ class Domain:
         """The cells of a "subdomain" or the facets of a "boundary", sorted."""
         groups = self.groups(kind)
         name = group_name(key, label)
+        if not groups:
+            raise InputError(
+                f"{label}: Unknown {kind} {name!r}. The mesh names none. {_NAMING[kind]}"
+            )
         if name not in groups:
             raise InputError(f"{label}: {unknown(kind, name, groups)}")
         if not len(groups[name]):

@@ -123,9 +123,8 @@ def _checked(tree: Node, label: str, x: Array, extra: dict[str, Array]) -> InTim
         result = np.broadcast_to(raw, x.shape[1:])
         if result.size and not np.isfinite(raw).all():
             index = int(np.argmin(np.isfinite(result)))
-            raise InputError(
-                f"{label}: the value is {result.flat[index]} at {place(x, index, t)}. {_REMEDY}"
-            )
+            where = place(x, index, t if "t" in tree.names else None)
+            raise InputError(f"{label}: the value is {result.flat[index]} at {where}. {_REMEDY}")
         if "t" not in tree.names:
             kept.append(result)
         return result

@@ -178,3 +178,18 @@ def test_the_bar_shows_on_a_terminal(fracfem, no_pictures, monkeypatch):
         patch.setattr(sys, "stderr", terminal := Terminal())
         assert fracfem("run", "p.toml").status == 0
     assert "%|" in terminal.getvalue()
+
+
+def test_the_verdict_on_tol_comes_before_short_bounds(fracfem, no_pictures):
+    out = fracfem("run", "p.toml", "--set", "tol=0.01", "--set", "boundary.left.dirichlet=1").out
+    assert out.index("tol = 0.01 is met") < out.index("Grönwall")
+    bounds = out[out.index("Grönwall") : out.index("Results in")].splitlines()
+    assert len(bounds) == 5 and "Dirichlet" in bounds[1]
+    assert bounds[3].startswith("Proven bound on the error in time") and "above tol" in bounds[4]
+
+
+@pytest.mark.parametrize("words", ["--steps 40", "--steps=40", "steps=40"])
+def test_a_key_typed_as_an_option_points_to_set(fracfem, words):
+    done = fracfem("run", "p.toml", *words.split())
+    assert done.status == 2 and "--set steps=40" in done.err
+    assert "--set" not in fracfem("run", "p.toml", "--nonsense").err

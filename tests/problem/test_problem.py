@@ -164,3 +164,17 @@ def test_display():
     problem = ff.Problem(LINE, 0.5, initial="x<0.5")
     assert repr(problem) == "Problem(mesh=<MeshLine1 of 4 cells>, alpha=0.5, initial='x<0.5')"
     assert "x&lt;0.5" in problem._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("given", "hint"),
+    [
+        ({"source": "u*(1-u)"}, "from source to reaction"),
+        ({"initial": "log(x-1)"}, r"nan at x = [\d.]+\. Look"),
+        ({"boundary": {"left": ff.Dirichlet(1)}}, "with_defaults.*with_boundaries.*ff.refine"),
+        ({"kappa": {"core": 1}}, "with_subdomains"),
+    ],
+)
+def test_hints_for_first_mistakes(given, hint):
+    with pytest.raises(ff.InputError, match=hint):
+        ff.Problem(skfem.MeshLine(np.linspace(0, 1, 5)), 0.5, **given)

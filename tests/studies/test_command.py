@@ -141,3 +141,18 @@ def test_help_loads_nothing_heavy():
     shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "--scheduler" in shown
     assert "'numpy'" not in shown
+
+
+def test_lists_may_have_commas(no_pictures, capsys):
+    assert study("--steps 8,16, 32") == 0
+    assert column("steps") == [8, 16, 32]
+    for doubtful in ("--steps 1,000", "--steps 8 16 --alpha 0,5", "--cells 4,x"):
+        assert study(doubtful) == 2 and "cannot read" in capsys.readouterr().err
+
+
+def test_only_its_own_files_are_replaced(no_pictures, capsys):
+    assert study("--steps 8 16") == study("--steps 8 16 32") == 0
+    table = Path("p-study/study.csv")
+    table.write_text("mine")
+    assert study("--steps 8 16") == 2 and "in the way" in capsys.readouterr().err
+    assert table.read_text() == "mine"
