@@ -72,7 +72,8 @@ class Folder:
         assert problem is not None
         power = 1.0 if problem.data.terms.leading > 0.75 else 0.5
         error = frame_fields(problem, space, times[-1], solution.final).get("error")
-        draw_field(self.path / "solution.png", space, times, solution.frames, error, power)
+        path, stopped = self.path / "solution.png", report.failure is not None
+        draw_field(path, space, times, solution.frames, error, power, stopped=stopped)
         draw_bounds(self.path / "bounds.png", report, power)
         draw_history(self.path / "history.png", solution)
         if report.adaptive and len(solution.times) > 1:

@@ -96,3 +96,48 @@ def test_thinning_keeps_a_spike_and_both_ends():
 
 def test_powers_of_ten_beyond_floating_point():
     assert [canvas.power_of_ten(e) for e in (-3, 800, 2e7)] == ["10⁻³", "10⁸⁰⁰", "10^2e7"]
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures that are made from here on."""
+    made = []
+    monkeypatch.setattr(canvas, "Figure", lambda size: made.append(Figure(size)) or made[-1])
+    return made
+
+
+@pytest.mark.parametrize(("last", "apart"), [(0.3, False), (0.02, True), (1e4, True)])
+def test_frames_share_a_scale_unless_one_would_be_lost(last, apart, figures, tmp_path):
+    space = Galerkin(ff.box((0, 1), (0, 1), cells=2), 1)
+    u = places(space)[0][:, 0]
+    draw_field(tmp_path / "u.png", space, np.arange(3.0), [u, u / 2, last * u], None, 1)
+    axes = figures[0].axes
+    assert [bar.get_ylim()[1] for bar in axes[1::2]] == [1, 1, last if apart else 1]
+    assert ["own scale" in frame.get_title() for frame in axes[::2]] == [False, False, apart]
+
+
+def test_a_blow_up_does_not_flatten_what_came_before(figures, tmp_path):
+    problem = ff.Problem(ff.box((0, 1), cells=4), 0.5, manufactured="x*(1-x) * 10^(6*t^8)")
+    solution = ff.solve(problem, np.linspace(0, 1, 9), save="all")
+    draw_history(tmp_path / "h.png", solution)
+    assert all("log scale" in axes.get_title() for axes in figures[0].axes)
+    for stopped in (True, False):
+        frames = (solution.saved_times, solution.frames)
+        draw_field(tmp_path / "u.png", solution._space, *frames, None, 1, stopped=stopped)
+        assert (figures[-1].axes[0].get_ylim()[1] < 100) == stopped == bool(figures[-1].texts)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("length", [5, 20])
+def test_a_stretched_body_is_marked(dim, length, figures, tmp_path):
+    space = Galerkin(ff.box((0, length), *[(0, 1)] * (dim - 1), cells=2), 1)
+    draw_field(tmp_path / "u.png", space, np.ones(1), [places(space)[0][:, 0]], None, 1)
+    assert any("Not to scale" in text.get_text() for text in figures[0].texts) == (length > 6)
+
+
+@pytest.mark.parametrize("power", [0.5, 1])
+def test_the_time_axis_is_labelled_to_its_end(power):
+    axis = Figure().add_subplot().xaxis
+    canvas.stretched_time(axis, 48, power)
+    assert "48" in [label.get_text() for label in axis.get_ticklabels()]
+    assert [canvas.plain(v) for v in (1e4, 1e6, -2.5e-8)] == ["10000", "10⁶", "−2.5×10⁻⁸"]

@@ -1,7 +1,7 @@
 """What all pictures share. Layout engines and mathtext would each double the time to draw."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -40,13 +40,15 @@ _BUCKETS = 600
 
 
 @contextmanager
-def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure of this size in inches, saved as a PNG when the block ends."""
+def picture(path: Path, width: float, height: float, notes: Sequence[str] = ()) -> Iterator[Figure]:
+    """A figure of this size in inches, under any notes, saved as a PNG when the block ends."""
     # The user's matplotlibrc could ask for LaTeX, or for sizes that the fixed layout cannot hold.
     defaults = {k: v for k, v in dict.items(matplotlib.rcParamsDefault) if k != "backend"}
     with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support .* natively")
-        figure = Figure((width, height))
+        figure = Figure((width, height + 0.2 * len(notes)))
+        for k, note in enumerate(notes):
+            figure.text(0.1, height + 0.2 * k, note, color=GREY, transform=figure.dpi_scale_trans)
         canvas = FigureCanvasAgg(figure)
         yield figure
         with replacing(path) as scratch, scratch.open("wb") as file:
@@ -116,21 +118,32 @@ def power_of_ten(exponent: float) -> str:
     return "10" + str(round(exponent)).translate(_RAISED)
 
 
+def plain(value: float, digits: int = 3) -> str:
+    """10000 and 2×10⁸, where Python would write 1e+04 and 2e+08."""
+    factor, _, exponent = f"{value:.{digits}g}".partition("e")
+    if exponent and 0 < int(exponent) < 5:
+        factor, exponent = f"{float(f'{factor}e{exponent}'):.0f}", ""
+    size = factor.removeprefix("-")
+    text = f"{size}×{power_of_ten(int(exponent))}".removeprefix("1×") if exponent else size
+    return "−" * (size != factor) + text
+
+
 def stretched_time(axis: Any, end: float, power: float) -> None:
     """Label an axis that holds (t / end)^power, on which a start like t^alpha is a line."""
     if power > 0.9:
         ticks = np.array(MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, end))
+        ticks = np.append(ticks[ticks < 0.88 * end], end)
     else:
         round_times = 10.0 ** np.floor(np.log10(end)) * np.outer(0.1 ** np.arange(6), [5, 2, 1])
-        kept: list[float] = []
-        for time in round_times[round_times <= end * (1 + 1e-12)]:
+        kept = [end]
+        for time in round_times[round_times < end]:
             place = (time / end) ** power
-            if place > 0.13 and (not kept or (kept[-1] / end) ** power - place > 0.15):
+            if place > 0.13 and (kept[-1] / end) ** power - place > 0.15:
                 kept.append(time)
         ticks = np.array([0, *kept])
-    ticks = ticks[ticks <= end * (1 + 1e-12)]
-    axis.set_ticks((ticks / end) ** power, [f"{tick:.3g}" for tick in ticks])
-    axis.set_label_text("t" if power == 1 else f"t, spaced as t^{power:.2g}")
+    axis.set_ticks((ticks / end) ** power, [plain(tick) for tick in ticks])
+    scales = {1.0: "t", 0.5: "t, on a square-root scale"}
+    axis.set_label_text(scales.get(power, f"t, on a scale of t^{power:.2g}"))
     getattr(axis.axes, f"set_{axis.axis_name}lim")(0, 1)
 
 

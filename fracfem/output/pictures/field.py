@@ -11,44 +11,82 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from fracfem.arrays import Array
-from fracfem.output.pictures.canvas import curve, legend_below, panel, picture, stretched_time
+from fracfem.output.pictures.canvas import (
+    curve,
+    legend_below,
+    panel,
+    picture,
+    plain,
+    stretched_time,
+)
 from fracfem.output.pictures.raster import rasterise
 from fracfem.output.pictures.slices import cut
 from fracfem.space.cells import VtkCells, triangulation, vtk_cells
 
 _SIDE = 2.6  # inches, at 100 pixels each
 _LONGEST = 6  # times its width; a longer domain is not drawn to scale
+_FAINT = 0.1  # the share of a scale within which little can be made out
 # The rows are right, up, and towards an eye that looks from above, between +x and -y.
 _VIEW = np.array([[0.8, 0.6, 0.0], [-0.264, 0.352, 0.898], [0.539, -0.718, 0.44]])
 
 
 def draw_field(
-    path: Path, space: Any, times: Array, frames: Sequence[Array], error: Array | None, power: float
+    path: Path,
+    space: Any,
+    times: Array,
+    frames: Sequence[Array],
+    error: Array | None,
+    power: float,
+    *,
+    stopped: bool = False,
 ) -> None:
-    """`error` is that of the last frame. An axis of time is spaced as t^power."""
+    """`error` is that of the last frame. An axis of time is spaced as t^power.
+
+    Of a run that `stopped` early, a closing spike is left out if there are frames before it.
+    """
+    notes = []
+    if stopped and (kept := _before_spike(frames)) < len(frames):
+        peak = plain(np.abs(frames[-1]).max(), 2)
+        notes.append(f"Not shown: the spike to |u| = {peak} at t = {plain(times[-1], 4)}.")
+        times, frames, error = times[:kept], [frames[k] for k in range(kept)], None
     points, pieces = triangulation(space.mesh, space.element, space.dofs)
     if space.dim == 1:
-        _line(path, points[:, 0], pieces, times, frames, power)
+        _line(path, points[:, 0], pieces, times, frames, power, notes)
     elif space.dim == 2:
-        _plane(path, points, pieces, times, frames, error)
+        _plane(path, points, pieces, times, frames, error, notes)
     else:
         grid = vtk_cells(space.mesh, space.element, space.dofs)
-        _solid(path, grid, pieces, times[-1], grid.at_points(frames[-1]))
+        _solid(path, grid, pieces, times[-1], grid.at_points(frames[-1]), notes)
+
+
+def _before_spike(frames: Sequence[Array]) -> int:
+    """How many frames are left without those at the end that dwarf all before them."""
+    peaks = np.maximum.accumulate([np.abs(frame).max() for frame in frames])
+    kept = len(peaks)
+    while kept > 2 and 0 < peaks[kept - 2] < _FAINT * peaks[kept - 1]:
+        kept -= 1
+    return kept
 
 
 def _line(
-    path: Path, x: Array, pieces: Array, times: Array, frames: Sequence[Array], power: float
+    path: Path,
+    x: Array,
+    pieces: Array,
+    times: Array,
+    frames: Sequence[Array],
+    power: float,
+    notes: list[str],
 ) -> None:
     order = np.argsort(x)
     end = times[-1] or 1.0
     places = (times / end) ** power
     moving = len(times) > 3  # from fewer frames, a picture over time would be mostly invented
-    with picture(path, 9.6 if moving else 4.7, 4.0) as figure:
+    with picture(path, 9.8 if moving else 4.7, 4.0, notes) as figure:
         axes = panel(figure, 0.8, 1.0, 3.6, 2.65)
         chosen = np.unique(np.abs(places - np.linspace(0, 1, 6)[:, None] ** 1.5).argmin(axis=1))
         for k, shade in zip(chosen, np.linspace(0.85, 0, len(chosen)), strict=True):
             colour = colormaps["plasma"](shade)
-            curve(axes, x[order], frames[k][order], color=colour, label=f"t = {times[k]:.3g}")
+            curve(axes, x[order], frames[k][order], color=colour, label=f"t = {plain(times[k])}")
         axes.set(title="Profiles", xlabel="x", ylabel="u")
         axes.grid()
         legend_below(axes, 3)
@@ -80,46 +118,71 @@ def _plane(
     times: Array,
     frames: Sequence[Array],
     error: Array | None,
+    notes: list[str],
 ) -> None:
     chosen = sorted({0, (len(times) - 1) // 2, len(times) - 1})
-    shown = [(f"u at t = {times[k]:.4g}", frames[k], False) for k in chosen]
+    scales = _frame_scales([frames[k] for k in chosen])
+    shown = [
+        (
+            f"u at t = {plain(times[k], 4)}" + ", on its own scale" * (scale is not scales[0]),
+            frames[k],
+            scale,
+        )
+        for k, scale in zip(chosen, scales, strict=True)
+    ]
     if error is not None:
-        shown.append((f"u − exact at t = {times[-1]:.4g}", error, True))
+        shown.append((f"u − exact at t = {plain(times[-1], 4)}", error, _scale(error, True)))
     spans = np.ptp(points, axis=0)
     wide = spans[0] > 2 * spans[1]
     width, height = _fitted(spans, 2.4 * _SIDE if wide else _SIDE)
     across = 1 if wide else 2 if len(shown) == 4 else len(shown)
     down = len(shown) // across
     raster = rasterise(points, triangles, round(100 * width), round(100 * height))
-    pitch, rise = max(width, 1.0) + 1.6, height + 0.9
-    with picture(path, across * pitch + 0.1, down * rise + 0.05) as figure:
-        for k, (title, values, signed) in enumerate(shown):
+    pitch, rise = max(width, 1.0) + 1.7, height + 0.9
+    notes = notes + ["Not to scale: the thin side is stretched."] * _is_thin(spans)
+    with picture(path, across * pitch + 0.3, down * rise + 0.05, notes) as figure:
+        for k, (title, values, scale) in enumerate(shown):
             left, bottom = 0.75 + k % across * pitch, 0.55 + (down - 1 - k // across) * rise
-            axes, scale = panel(figure, left, bottom, width, height), _scale(values, signed)
+            axes = panel(figure, left, bottom, width, height)
             _show(axes, raster.image(values), raster.extent, scale)
             _label(axes, title, "xy", width, height)
             _colour_bar(figure, left + width + 0.1, bottom, height, scale)
 
 
-def _solid(path: Path, grid: VtkCells, surface: Array, time: float, u: Array) -> None:
+def _frame_scales(frames: list[Array]) -> list[tuple[Normalize, str]]:
+    """One for all, unless the last frame would show nothing on it, or leave nothing of the rest."""
+    common = _scale(np.array(frames))
+    if len(frames) > 1:
+        earlier, last = np.array(frames[:-1]), frames[-1]
+        faint = 1e-7 * np.abs(last).max() < np.ptp(last) < _FAINT * np.ptp(frames)
+        if faint or 1e-7 * np.abs(earlier).max() < np.ptp(earlier) < _FAINT**2 * np.ptp(last):
+            return [*[_scale(earlier)] * len(earlier), _scale(last)]
+    return [common] * len(frames)
+
+
+def _solid(
+    path: Path, grid: VtkCells, surface: Array, time: float, u: Array, notes: list[str]
+) -> None:
     scale = _scale(u)
     cuts = [found for axis in (2, 1, 0) if (found := _telling_cut(grid, axis, u))]
     # Walls at one value would make a surface of one colour.
     skin = np.ptp(u[surface]) > 0.02 * np.ptp(u) or not cuts
     across = 2 if len(cuts) + skin == 4 else len(cuts) + skin
     down, pitch = (len(cuts) + skin) // across, _SIDE + 0.9
-    with picture(path, across * pitch + 1.0, down * pitch + 0.05) as figure:
+    planes = [np.delete(matrix @ grid.points, axis, axis=1) for axis, _, matrix in cuts]
+    thin = any(_is_thin(np.ptp(points, axis=0)) for points in planes)
+    notes = notes + ["Not to scale: the thin side of a cut is stretched."] * thin
+    with picture(path, across * pitch + 1.15, down * pitch + 0.05, notes) as figure:
         corners = [
             (0.75 + k % across * pitch, 0.55 + (down - 1 - k // across) * pitch) for k in range(4)
         ]
-        for corner, (axis, level, matrix) in zip(corners, cuts, strict=False):
-            points = np.delete(matrix @ grid.points, axis, axis=1)
+        for corner, points, (axis, level, matrix) in zip(corners, planes, cuts, strict=False):
             width, height = _fitted(np.ptp(points, axis=0), _SIDE)
             triangles = np.arange(len(points)).reshape(-1, 3)
             raster = rasterise(points, triangles, round(100 * width), round(100 * height))
             axes = panel(figure, *corner, width, height)
             _show(axes, raster.image(matrix @ u), raster.extent, scale)
-            title = f"u at {'xyz'[axis]} = {level:.4g}, t = {time:.4g}"
+            title = f"u at {'xyz'[axis]} = {plain(level, 4)}, t = {plain(time, 4)}"
             _label(axes, title, "xyz".replace("xyz"[axis], ""), width, height)
         if skin:
             axes = panel(figure, *corners[len(cuts)], _SIDE, _SIDE)
@@ -149,7 +212,8 @@ def _telling_cut(grid: VtkCells, axis: int, u: Array) -> tuple[int, float, Any] 
 def _surface(axes: Axes, points: Array, triangles: Array, u: Array, scale: Any) -> None:
     seen = (points - points.mean(axis=0)) @ _VIEW.T
     seen /= np.abs(seen).max()
-    width, height = _fitted(np.ptp(seen[:, :2], axis=0), _SIDE)
+    spans = np.ptp(seen[:, :2], axis=0)
+    width, height = np.maximum(_SIDE * spans / spans.max(), 0.03)
     raster = rasterise(seen, triangles, round(100 * width), round(100 * height))
     a, b, c = seen[triangles[raster.owner]].transpose(2, 0, 1, 3)
     normal = np.cross(b - a, c - a)
@@ -158,6 +222,10 @@ def _surface(axes: Axes, points: Array, triangles: Array, u: Array, scale: Any) 
     colours[..., :3] = colours[..., :3] * np.minimum(0.6 + 0.45 * facing, 1)[..., None]
     axes.imshow(colours, origin="lower", interpolation="nearest")
     axes.set_axis_off()
+
+
+def _is_thin(spans: Array) -> bool:
+    return bool(spans.max() > 1.01 * _LONGEST * spans.min())
 
 
 def _fitted(spans: Array, longest: float) -> tuple[float, float]:
@@ -203,4 +271,4 @@ def _colour_bar(
     bar.spines[:].set_visible(False)
     bar.yaxis.tick_right()
     digits = 3 + max(int(np.log10(max(abs(low), abs(high)) / (high - low))) + 1, 0)
-    bar.yaxis.set_major_formatter(lambda value, _: f"{value:.{digits}g}".replace("-", "−", 1))
+    bar.yaxis.set_major_formatter(lambda value, _: plain(value, digits))

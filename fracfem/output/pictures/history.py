@@ -22,6 +22,7 @@ from fracfem.output.pictures.canvas import (
 from fracfem.stepping.solution import Solution
 
 _MOST_CURVES = 8
+_SOARING = 300  # times the largest value in the first half of the run
 
 
 def draw_history(path: Path, solution: Solution) -> None:
@@ -38,14 +39,18 @@ def draw_history(path: Path, solution: Solution) -> None:
         ("Flux out of each boundary", solution.flux_times[1:], fluxes if len(times) > 1 else {}),
     ]
     panels = [entry for entry in panels if entry[2]]
+    soaring = _soars(times, solution.norms[None])
     below = 0.62 + 0.2 * np.ceil(min(max(len(probes), len(fluxes)), _MOST_CURVES) / 2)
     with picture(path, 3.8 * len(panels), below + 2.9) as figure:
         for k, (title, t, curves) in enumerate(panels):
             axes = panel(figure, 0.7 + 3.8 * k, below, 2.95, 2.45)
-            drawn = _curves(axes, t, curves)
+            draw = _logarithms if soaring and _soars(t, np.array([*curves.values()])) else _curves
+            drawn = draw(axes, t, curves)
             title += f" ({_MOST_CURVES} of {len(curves)})" * (len(curves) > _MOST_CURVES)
-            if t is not times and _cut_off_spike(axes, t, drawn):
-                title += ", less the start"
+            if draw is _logarithms:
+                title += ", log scale"
+            elif t is not times and _cut_off_spike(axes, t, drawn):
+                title += " (early peak cut off)"
             axes.set(title=title, xlabel="t")
             axes.grid()
 
@@ -64,6 +69,22 @@ def _curves(axes: Axes, times: Array, curves: dict[str, Array]) -> Array:
     if np.ptp(drawn) < 1e-7 * abs(middle):  # conserved, so that only rounding is left to see
         axes.set_ylim(*sorted([0.95 * middle, 1.05 * middle]))
     return drawn
+
+
+def _soars(times: Array, curves: Array) -> bool:
+    """Whether the end would flatten the first half of the run, as a blow-up does."""
+    early = np.abs(curves[:, times <= times[-1] / 2]).max(initial=0)
+    return bool(0 < _SOARING * early < np.abs(curves[:, -1]).max())
+
+
+def _logarithms(axes: Axes, times: Array, curves: dict[str, Array]) -> Array:
+    logs = _curves(axes, times, {name: log10(np.abs(values)) for name, values in curves.items()})
+    early = logs[:, times <= times[-1] / 2]
+    floor = early.max(where=np.isfinite(early), initial=-np.inf) - 3
+    decades(axes.yaxis, *padded_span(logs[logs >= floor]))
+    if any((values < 0).any() for values in curves.values()):
+        axes.set_ylabel("absolute value")
+    return logs
 
 
 def _cut_off_spike(axes: Axes, times: Array, fluxes: Array) -> bool:
@@ -92,7 +113,6 @@ def draw_steps(path: Path, times: Array, breaks: Array) -> None:
             if k:
                 decades(axes.xaxis, *padded_span(ends))
             title = f"{len(lengths):,} steps" + ", with the breaks dotted" * bool(len(breaks))
-            axes.set(
-                title="The same from the start" if k else title, xlabel="t", ylabel="step size"
-            )
+            title = "The same steps, with t on a log scale" if k else title
+            axes.set(title=title, xlabel="t", ylabel="step size")
             axes.grid()
