@@ -12,12 +12,12 @@ from fracfem.gronwall.interpolant import Derivative, pieces, shape_functions
 from fracfem.schemes.l1 import L1
 from fracfem.space.system import System
 from fracfem.stepping.replay import replay
+from fracfem.stepping.sizing import INSTANT
 from fracfem.stepping.solution import Solution
 
 #: The residual starts like x^(1-alpha), and the error at a level weighs the step's end most.
 POINTS = np.array([0.001, 0.04, 0.15, 0.35, 0.6, 0.85, 0.97, 1.0])
 _BLOCK_NUMBERS, _BLOCK_STEPS = 2_000_000, 32
-_INSTANT = 1e-200  # the step in which an adaptive run takes a jump of the Dirichlet values
 
 
 class Samples(NamedTuple):
@@ -49,7 +49,7 @@ def sample(solution: Solution) -> Samples:
         if not system.walls.constant:
             apart = np.array([system.walls(s) for s in at]) - U[:, system.fixed]
             gaps[block] = np.abs(apart).max(axis=1).reshape(-1, len(POINTS))
-    gaps[tau <= _INSTANT, :-1] = 0  # U is on its way across the jump for no time that matters
+    gaps[tau <= INSTANT, :-1] = 0  # U is on its way across the jump for no time that matters
     return Samples(residual, gaps.max(axis=1))
 
 

@@ -18,8 +18,8 @@ from fracfem.schemes.piecewise import PiecewiseScheme
 
 @dataclass(frozen=True)
 class Alikhanov(PiecewiseScheme):
-    #: The stepper sets these two. This many first steps take theta = 0, which damps stiff modes.
-    _damped: int = field(default=0, repr=False, kw_only=True)
+    #: The stepper sets these two. The steps n in this set take theta = 0, which damps stiff modes.
+    _damped: frozenset[int] = field(default=frozenset(), repr=False, kw_only=True)
     #: A cell this many times longer than the next takes a line: its parabola would carry the
     #: steep slope after a jump in the data back over the whole cell.
     _cut: float = field(default=math.inf, repr=False, kw_only=True)
@@ -34,7 +34,7 @@ class Alikhanov(PiecewiseScheme):
         return 2.0
 
     def _offset(self, terms: Terms, n: int, tau: float) -> float:
-        if n <= self._damped:
+        if n in self._damped:
             return 0.0
         theta, alpha = terms.leading / 2, terms.orders
         if len(alpha) == 1:

@@ -96,4 +96,10 @@ def _instance(scheme: Any) -> Scheme:
         raise InputError(f"A scheme is a name or an instance of fracfem.Scheme, not {scheme!r}.")
     if type(scheme).kernel is Scheme.kernel:
         raise InputError(f"{type(scheme).__name__} must define kernel(self, alpha, times).")
+    for method in ("kernel", "theta", "order", "grading_shift"):
+        if not callable(getattr(scheme, method)):
+            raise InputError(
+                f"{type(scheme).__name__}.{method} must be a method, not a value: write "
+                f"def {method}(self, ...) and return the value."
+            )
     return scheme

@@ -48,10 +48,26 @@ class Factoriser:
             return self._banded(entries, symmetric)
         matrix = self.pattern.matrix(entries)
         if self.kind == "multigrid":
-            return _multigrid(matrix, symmetric)
-        factors = sparse_lu(matrix)
-        # The factors are those of the transpose, whose columns are our rows.
-        return lambda b, rtol=0.0: factors.solve(b, "N" if symmetric else "T")
+            return self._multigrid_or_lu(matrix, symmetric)
+        return _lu_solver(matrix, symmetric)
+
+    def _multigrid_or_lu(self, matrix: csr_array, symmetric: bool) -> Solve:
+        """Where multigrid fails, as under strong advection, LU serves from then on."""
+        # Its smoother diverges once the skew part outweighs the diagonal: cell Péclet above 1.
+        if not symmetric and abs(matrix - matrix.T).sum() > 2 * np.abs(matrix.diagonal()).sum():
+            self.kind, self.cost = "lu", 30.0
+            return _lu_solver(matrix, symmetric)
+        solvers = [_multigrid(matrix, symmetric)]
+
+        def solve(b: Array, rtol: float = 1e-12) -> Array:
+            try:
+                return solvers[-1](b, rtol)
+            except SolveError:
+                self.kind, self.cost = "lu", 30.0
+                solvers[-1] = _lu_solver(matrix, symmetric)
+                return solvers[-1](b, rtol)
+
+        return solve
 
     def _plan_band(self) -> None:
         pattern = self.pattern
@@ -99,10 +115,15 @@ def sparse_lu(matrix: csr_array, pivoting: float = 0.01) -> Any:
         raise SolveError(_SINGULAR) from error
 
 
+def _lu_solver(matrix: csr_array, symmetric: bool) -> Solve:
+    factors = sparse_lu(matrix)  # of the transpose, whose columns are our rows
+    return lambda b, rtol=0.0: factors.solve(b, "N" if symmetric else "T")
+
+
 def jacobi(matrix: csr_array, symmetric: bool) -> Solve:
     """For matrices that the mass dominates, where nothing need be factorised."""
     scale = 1 / matrix.diagonal()
-    return _krylov(matrix, lambda r: scale * r, symmetric)
+    return _krylov(matrix, lambda r: scale * r, symmetric, 1000)
 
 
 def _multigrid(matrix: csr_array, symmetric: bool) -> Solve:
@@ -133,23 +154,27 @@ def _multigrid(matrix: csr_array, symmetric: bool) -> Solve:
         relax(A, x, b, sweep="backward")
         return x
 
-    return _krylov(matrix, cycle, symmetric)
+    return _krylov(matrix, cycle, symmetric, 300 if symmetric else 60)
 
 
-def _krylov(matrix: csr_array, precondition: Callable[[Array], Array], symmetric: bool) -> Solve:
+def _krylov(
+    matrix: csr_array, precondition: Callable[[Array], Array], symmetric: bool, most: int
+) -> Solve:
     approximate = LinearOperator(matrix.shape, precondition, dtype=float)
 
     def solve(b: Array, rtol: float = 1e-12) -> Array:
         if b.ndim == 2:
             return np.array([solve(column, rtol) for column in b.T]).T
         size = np.abs(b).max()
-        if not size:
-            return np.zeros_like(b)
+        if not 0 < size < np.inf:
+            return b * 0
         with np.errstate(all="ignore"):
             if symmetric:
-                x, info = cg(matrix, b / size, rtol=rtol, M=approximate, maxiter=1000)
+                x, info = cg(matrix, b / size, rtol=rtol, M=approximate, maxiter=most)
             else:
-                x, info = gmres(matrix, b / size, rtol=rtol, M=approximate, restart=30, maxiter=10)
+                x, info = gmres(
+                    matrix, b / size, rtol=rtol, M=approximate, restart=30, maxiter=most // 30
+                )
         if info or not np.isfinite(x).all():
             raise SolveError("An iterative linear solver did not converge. Use solver='lu'.")
         return x * size

@@ -27,6 +27,10 @@ class CellMap:
         self.shape, self._order = shape_of(mesh)
         self._points, self._nodes = np.asarray(mesh.doflocs, dtype=float), cell_nodes(mesh)
         self.affine = self.shape.simplex and self._order == 1
+        if self.shape.dim == 1:
+            left, right = np.sort(np.sort(self._points[0, self._nodes], axis=0), axis=1)
+            if (left[1:] < right[:-1]).any():
+                raise InputError("The cells of this 1D mesh overlap. Sort its points first.")
 
     def functions(self, degree: int, X: Array) -> tuple[Array, Array]:
         """Values (b, q) and reference gradients (dim, b, q) of the Lagrange basis."""

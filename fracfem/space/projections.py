@@ -133,3 +133,15 @@ class _Form:
         u[system.fixed] = walls
         u[system.free] = self._solve((load - self._matrix @ u)[system.free], 1e-11)
         return u
+
+
+def initial_values(system: System, projection: str) -> Array:
+    """u_0 in the space, with the Dirichlet values of t = 0."""
+    initial, walls = system.data.initial, system.walls(0.0)
+    if projection == "l2":
+        return l2_projection(system, initial, walls)
+    if projection == "ritz":
+        return RitzProjection(system, initial)(0.0, walls)
+    u = interpolate(system.space, initial, 0.0)
+    u[system.fixed] = walls
+    return u

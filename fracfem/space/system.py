@@ -20,6 +20,7 @@ from fracfem.problem.parts import Part
 from fracfem.space.coefficients import Coefficients, diffusion_entries
 from fracfem.space.factors import Factoriser, jacobi
 from fracfem.space.galerkin import Galerkin
+from fracfem.space.products import BLUR, Differenced
 from fracfem.space.rule import Rule
 from fracfem.space.varying import Varying
 
@@ -69,6 +70,11 @@ class System:
             self.coefficients.least_diffusion(t)
         return self.space.pattern.matrix(self.operator(t))
 
+    def product(self, K: csr_array, time: float) -> csr_array | Differenced:
+        """What to multiply by in place of K, so that rounding has not shown by that time."""
+        blur = self._steady_blur if self.operator.constant else self._blur(K)
+        return Differenced(K) if blur > BLUR * self.data.terms.rate(time) else K
+
     def reaction_load(self, u: Array, t: float) -> Array | float:
         """N(u, t)."""
         rule = self.space.rule
@@ -100,6 +106,13 @@ class System:
     @cached_property
     def _steady_K(self) -> csr_array:
         return self.space.pattern.matrix(self.operator.steady)
+
+    @cached_property
+    def _steady_blur(self) -> float:
+        return self._blur(self._steady_K)
+
+    def _blur(self, K: csr_array) -> float:
+        return 2.0**-52 * float((K.diagonal()[self.free] * self.dual_weights**2).max(initial=0.0))
 
     @cached_property
     def _mass_solver(self) -> Callable[[Array, float], Array]:

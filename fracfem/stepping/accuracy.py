@@ -18,7 +18,7 @@ from fracfem.space.system import System
 
 class Accuracy:
     def __init__(self, system: System, terms: Terms, end: float) -> None:
-        self._system, self._terms, self._end = system, terms, end
+        self._system, self._terms, self.end = system, terms, end
         laplace = spectrum.poincare(system)
         times = [end] if system.operator.constant else end * np.linspace(1 / 16, 1, 9)
         #: A lower bound of lambda.
@@ -32,7 +32,7 @@ class Accuracy:
     def growth(self, slope: float = 0.0) -> float:
         """About the factor by which a disturbance can grow, with df/du up to `slope`."""
         alpha = self._terms.leading
-        z = max(slope - self.decay, 0.0) * math.gamma(1 + alpha) / self._terms.rate(self._end)
+        z = max(slope - self.decay, 0.0) * math.gamma(1 + alpha) / self._terms.rate(self.end)
         return math.exp(min(z, 30**alpha) ** (1 / alpha)) * (1 + min(z, 1) * (1 / alpha - 1))
 
     def resistance(self, t: float) -> float:

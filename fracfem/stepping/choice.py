@@ -13,6 +13,9 @@ from fracfem.stepping.solver import Solver, Stats
 from fracfem.stepping.subspace import Subspace
 
 
+_SMALL = 4000  # unknowns, below which one factorisation costs no more than a step's iterations
+
+
 class Outlook(NamedTuple):
     """What is known of the time grid beforehand; guesses for an adaptive one."""
 
@@ -44,13 +47,26 @@ def choose_solver(
     if subspace and steady and _subspace_pays(system, outlook):
         accuracy = Accuracy(system, terms, outlook.end)
         if accuracy.growth() < 1e3:
-            return Subspace(system, stats, accuracy, terms.rate(outlook.longest))
+            # A step of the reference costs a factorisation, or on a uniform grid its history.
+            reused = outlook.uniform and factoriser.kind == "lu"
+            worth = (
+                2.0
+                if reused
+                else 30.0
+                if system.space.dim == 3
+                else 8.0
+                if system.size < _SMALL
+                else 12.0
+            )
+            shift = terms.rate(outlook.longest)
+            return Subspace(system, stats, accuracy, shift, outlook.steps, worth)
     if steady and outlook.uniform:  # one factorisation serves every step
         if factoriser.kind == "multigrid" and system.size < 300 * outlook.steps:
             factoriser = Factoriser(system.free_pattern, 0, reference=True)
         if factoriser.kind == "lu":
             return Direct(system, stats, factoriser)
-    if factoriser.kind == "banded":
+    cheap = factoriser.kind == "lu" and system.size < _SMALL and not system.reaction
+    if cheap or factoriser.kind == "banded":
         return Direct(system, stats, factoriser)
     return Iterative(system, stats, factoriser, Accuracy(system, terms, outlook.end))
 
@@ -62,4 +78,5 @@ def _subspace_pays(system: System, outlook: Outlook) -> bool:
         return factoriser.cost > 1 and outlook.steps >= 100 and not (moving or outlook.uniform)
     if outlook.uniform and factoriser.kind == "lu":
         return outlook.steps >= (1000 if moving else 300)
-    return outlook.steps >= (100 if moving else 20)
+    # On small meshes a factorisation is cheap beside the overhead of a new vector.
+    return outlook.steps >= (2 if moving else 1) * (20 + 20 * _SMALL / max(system.size, 1000))

@@ -25,11 +25,14 @@ class Direct(Solver):
         self, system: System, stats: Stats, factoriser: Factoriser, linearise: str | None = None
     ) -> None:
         super().__init__(system, stats)
-        self.path = factoriser.kind
         self._factoriser, self._linearise = factoriser, linearise
         self._trend = Trend(system.size, depth=int(linearise == "trend"))
         self._factors: Solve | None = None
         self._entries, self._shift = np.zeros(0), 0.0  # of the matrix that they belong to
+
+    @property
+    def path(self) -> str:
+        return self._factoriser.kind
 
     def restored(self) -> None:
         if self._shift:
@@ -50,6 +53,8 @@ class Direct(Solver):
             if not self._unchanged(residual):
                 self._factorise(residual, about)
             increment = about + self._correction(residual, residual(about))
+            if residual.careful and not self._linearise:
+                increment += self._correction(residual, residual(increment))
         outcome = residual.outcome(increment, residual(increment))
         slope = residual.slope(about).max() if self._linearise else outcome.slope
         if slope > _FOLD * residual.shift:

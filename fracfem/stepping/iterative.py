@@ -29,12 +29,15 @@ class Iterative(Direct):
         self, system: System, stats: Stats, factoriser: Factoriser, accuracy: Accuracy
     ) -> None:
         super().__init__(system, stats, factoriser)
-        self.path = f"preconditioned {factoriser.kind}"
         self._accuracy = accuracy
         self._trend = Trend(system.size, depth=7)
         self._largest = self._slope = 0.0
         self._counts = np.zeros(0)  # iterations of each step since the factorisation
         self._pause = self._failures = 0
+
+    @property
+    def path(self) -> str:
+        return f"preconditioned {self._factoriser.kind}"
 
     def step(self, y: Array, equation: Equation) -> Outcome:
         residual = Residual(self.system, y, equation)
@@ -50,27 +53,18 @@ class Iterative(Direct):
             self._failures = 0 if outcome else min(self._failures + 1, 6)
             self._pause = 2**self._failures - 1 if exact else 0
         if outcome is None:
-            outcome = self._reference(residual)
+            outcome, self._counts = self._directly(residual), np.zeros(0)
         self._slope = max(self._slope, outcome.slope)
         return outcome
-
-    def _reference(self, residual: Residual) -> Outcome:
-        self._counts = np.zeros(0)
-        try:
-            return self._directly(residual)
-        except SolveError:
-            if self._factoriser.kind != "multigrid" or self.system.reaction:
-                raise
-        self._factoriser = Factoriser(self.system.free_pattern, 0, reference=True)
-        self.path, self._shift = "preconditioned lu", 0.0
-        return self._directly(residual)
 
     def _attempt(self, residual: Residual, renew: bool) -> Outcome | None:
         increment = residual.start(self._trend.extrapolated(residual.equation.tau))
         try:
             outcome = None
             if not renew:
-                increment, outcome = self._iterate(residual, increment, self._factoriser.cost)
+                # Newton's method would factorise more than once.
+                budget = self._factoriser.cost * (1.0 if self.system.reaction else 0.6)
+                increment, outcome = self._iterate(residual, increment, budget)
             if outcome is None and (renew or self.system.reaction):
                 self._factorise(residual, increment)
                 self._counts = np.zeros(0)
@@ -96,7 +90,7 @@ class Iterative(Direct):
         resistance, decay = accuracy.resistance(equation.time), max(accuracy.decay, 0.0)
         harm = max(self._shift, residual.shift) + decay
         tolerance = _TOLERANCE / accuracy.growth(self._slope)
-        limit = max(int(budget), 8)
+        limit = max(int(budget), 7)
         points, corrections = np.empty((2, limit, system.size))
         best, smallest, first, noise = increment, np.inf, 0.0, 0.0
         for count in range(limit):
@@ -109,7 +103,7 @@ class Iterative(Direct):
             if not done:
                 correction = self._correction(residual, r, 1e-3)
                 size = system.norm(correction)
-                if smallest / 3 < size < 1e-8 * scale and not noise:
+                if smallest / 3 < size < 1e-8 * scale and not (noise or residual.careful):
                     noise = self._noise(residual, increment)
                 done = size * harm <= allowed or size <= noise
             if done:

@@ -3,7 +3,12 @@
 import os
 from pathlib import Path
 
+from fracfem.arrays import Array
 from fracfem.errors import InputError
+from fracfem.problem.problem import Problem
+from fracfem.schemes.piecewise import PiecewiseScheme
+from fracfem.stepping.frames import Frames
+from fracfem.stepping.settings import Settings
 
 
 def check_memory(
@@ -23,6 +28,18 @@ def check_memory(
             f"This run needs at least {needed / 1e9:,.1f} GB of memory, and "
             f"{available / 1e9:,.1f} GB are there. {remedy}"
         )
+
+
+def check_run(problem: Problem, settings: Settings, times: Array | None, frames: Frames) -> None:
+    steps, scheme = 0 if times is None else len(times) - 1, settings.scheme
+    fields = steps if frames.marks is None else len(frames.marks)
+    if isinstance(scheme, PiecewiseScheme):
+        whole_history = settings.solver == "lu" and scheme.tolerance is None
+    else:
+        whole_history = settings.solver == "lu" or problem.data.reaction is not None
+    mesh, degree = problem.mesh, settings.degree
+    dofs = mesh.nvertices * degree**problem.data.dim
+    check_memory(dofs, mesh.nelements, len(mesh.t), degree, steps, fields + steps * whole_history)
 
 
 def _available() -> float:

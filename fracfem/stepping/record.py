@@ -63,6 +63,10 @@ class Recorder:
     def __len__(self) -> int:
         return len(self._rows)
 
+    @property
+    def norms(self) -> Array:
+        return self._rows.array[:, COLUMNS.index("norm")]
+
     def record(self) -> Record:
         return Record(self._rows.array.copy(), tuple(self._fluxes.names))
 

@@ -14,12 +14,15 @@ if TYPE_CHECKING:
 
 def replay(solution: "Solution") -> Iterator[Array]:
     """u^0, u^1, ... for each row of the record: the frames if all are there, else solved again."""
-    record = solution._record
-    times = record["time"]
+    times = solution._record["time"]
     if len(times) == len(solution.saved_times) and (times == solution.saved_times).all():
-        yield from solution.frames
-        return
-    system, control = solution._system, GivenSteps(times, record["tau"][1:])
+        return iter(solution.frames)
+    return solve_again(solution)
+
+
+def solve_again(solution: "Solution") -> Iterator[Array]:
+    system, record = solution._system, solution._record
+    control = GivenSteps(record["time"], solution._settings.scheme, record["tau"][1:])
     stats = Stats(factorisations=0, solves=0)
     stepper = Stepper(
         system, system.data.terms, solution._settings, control.outlook, stats, solution.frames[0]
@@ -27,7 +30,7 @@ def replay(solution: "Solution") -> Iterator[Array]:
     control.start(stepper)
     stepper.breaks = solution.breaks
     yield solution.frames[0]
-    for _ in times[1:]:
+    for _ in range(control.outlook.steps):
         stepper.accept(control.propose(stepper))
         control.accepted(stepper)
         yield stepper.values()

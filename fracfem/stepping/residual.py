@@ -18,6 +18,9 @@ class Residual:
         #: The Jacobian is share * (shift M + K - dN/du).
         self.shift = equation.A0 / self.share
         self.K, self._load = system.K(equation.t), system.load(equation.t)
+        self._product = system.product(self.K, equation.time)
+        #: Whether the residual is more exact than any factors of the Jacobian can be.
+        self.careful = self._product is not self.K
 
     def start(self, guess: Array | None = None) -> Array:
         """The guess, or no change, with the increments of the fixed values put right."""
@@ -32,7 +35,7 @@ class Residual:
     def __call__(self, increment: Array) -> Array:
         system, equation, v = self.system, self.equation, self.value(increment)
         derivative = equation.A0 * increment + equation.past
-        residual = self._load - system.M @ derivative - self.K @ v
+        residual = self._load - system.M @ derivative - self._product @ v
         if system.reaction:
             residual += system.reaction_load(v, equation.t)
         return residual

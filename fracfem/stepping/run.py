@@ -1,5 +1,6 @@
 """A run that can be stepped: it joins the system, the stepper, step control and the record."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -8,18 +9,18 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fracfem.arrays import Array
-from fracfem.errors import FracfemError, InputError, SolveError, warn
+from fracfem.errors import FracfemError, InputError, SolveError
 from fracfem.problem.problem import Problem
 from fracfem.schemes.grids import Adaptive, levels
-from fracfem.schemes.piecewise import PiecewiseScheme
 from fracfem.schemes.scalar import warn_if_ruined
-from fracfem.space import spectrum
+from fracfem.space.projections import initial_values
 from fracfem.space.system import System
-from fracfem.stepping import start
+from fracfem.stepping import cautions
 from fracfem.stepping.adaptive import AdaptiveSteps, adaptive_scheme
-from fracfem.stepping.control import Control, GivenSteps
+from fracfem.stepping.control import Control
+from fracfem.stepping.damping import DampedSteps, given_steps
 from fracfem.stepping.frames import Frames
-from fracfem.stepping.memory import check_memory
+from fracfem.stepping.memory import check_run
 from fracfem.stepping.record import Recorder
 from fracfem.stepping.settings import Settings
 from fracfem.stepping.solution import Solution
@@ -30,8 +31,8 @@ from fracfem.stepping.stepper import Proposal, Stepper
 class Run:
     """Call `advance` until `done`, then `solution`.
 
-    An adaptive run may start again with finer steps. `attempt` then goes up, and `frames` begins
-    anew.
+    A run may start again, with finer or with damped steps. `attempt` then goes up, and `frames`
+    begins anew.
     """
 
     STATE = ("attempt", "done", "stats", "stepper", "control", "frames", "_recorder")
@@ -53,7 +54,7 @@ class Run:
         self.frames = Frames(
             save, end, times, problem.mesh.nvertices * settings.degree**problem.data.dim
         )
-        _check_memory(problem, settings, times, self.frames)
+        check_run(problem, settings, times, self.frames)
 
         space = settings.discretise(problem.mesh)
         matrix = csr_array((0, space.size))
@@ -62,19 +63,18 @@ class Run:
             matrix = space.probes(probes)
             self.probe_points = np.array(probes, dtype=float).reshape(-1, space.dim)
         self.system = system = System(problem.data, space)
-        _check_data(system, end)
-        self._initial = start.initial_values(system, settings.projection)
-        if times is not None:
-            _warn_if_outrun(system, times)
-            scheme = start.damped_if_ringing(scheme, terms, system, self._initial, times)
-        self.settings = replace(settings, scheme=scheme)
+        cautions.check_coefficients(system, end)
+        self._initial = initial = initial_values(system, settings.projection)
+        self._notes = cautions.start_notes(system, initial, end)
 
+        self.settings = settings = replace(settings, scheme=scheme)
         self.stats = Stats(factorisations=0, solves=0, seconds=0.0)
-        self.control: Control = (
-            AdaptiveSteps(time, system, self.settings, self.stats, self._initial, self.frames)
-            if times is None
-            else GivenSteps(times)
-        )
+        self.control: Control
+        if times is None:
+            self.control = AdaptiveSteps(time, system, settings, self.stats, initial, self.frames)
+        else:
+            cautions.warn_if_outrun(system, times)
+            self.control = given_steps(times, scheme, system, initial)
         self._recorder = Recorder(system, matrix)
         self.attempt, self.done = 0, False
         self._begin()
@@ -93,19 +93,16 @@ class Run:
             self._save_frames(proposal)
             stepper.accept(proposal)
             self.control.accepted(stepper)
-            if stepper.time >= self.control.outlook.end:
-                self.done = self.control.satisfied()
-                if not self.done:
-                    self._begin()
+            again = self.control.again(stepper)
         except FracfemError as cause:
-            error = cause
-            if isinstance(cause, SolveError):
-                error = SolveError(
-                    f"The run stopped at t = {stepper.time:.10g}, after {len(self._recorder) - 1} "
-                    f"steps. {cause} {self.control.remedy}"
-                )
-            error.time, error.solution = stepper.time, self.solution()
-            raise error from cause.__cause__
+            again = isinstance(cause, SolveError) and self.control.again_after_failure(stepper)
+            if not again:
+                raise self._with_steps_done(cause) from cause.__cause__
+        if again:
+            self._begin()
+        elif stepper.time >= self.control.outlook.end:
+            self.done = True
+            cautions.warn_if_missed(self.system, self._recorder.norms)
         self.stats["seconds"] += perf_counter() - began
 
     def solution(self) -> Solution:
@@ -114,24 +111,38 @@ class Run:
         if times[-1] < self.stepper.time:
             times.append(self.stepper.time)
             fields.append(self.stepper.values())
-        stats = Stats(self.stats, path=self.stepper.solver.path)
-        if getattr(self.settings.scheme, "_damped", 0):
-            stats["damped_steps"] = self.settings.scheme._damped  # type: ignore[attr-defined]
         return Solution(
             problem=self.problem,
             saved_times=np.array(times),
             frames=tuple(fields),
             probe_points=self.probe_points,
             breaks=self.stepper.breaks,
-            stats=stats,
-            notes=self.control.notes(),
+            stats=Stats(self.stats, path=self.stepper.path),
+            notes=self.control.notes() + self._notes,
             _settings=self.settings,
             _record=self._recorder.record(),
             _space=self.system.space,
             _assembled=self.system,
         )
 
+    def restoring(self, saved: Mapping[str, Array]) -> None:
+        """Take up the damped steps that the run of a checkpoint had found."""
+        if isinstance(self.control, DampedSteps):
+            self.control.damp(saved["control.damped"])
+            if self.control.scheme != self.settings.scheme:
+                self._begin()
+
+    def _with_steps_done(self, error: FracfemError) -> FracfemError:
+        if isinstance(error, SolveError):
+            error = SolveError(
+                f"The run stopped at t = {self.stepper.time:.10g}, after "
+                f"{len(self._recorder) - 1} steps. {error} {self.control.remedy}"
+            )
+        error.time, error.solution = self.stepper.time, self.solution()
+        return error
+
     def _begin(self) -> None:
+        self.settings = replace(self.settings, scheme=self.control.scheme)
         self.attempt += 1
         self.stepper = Stepper(
             self.system,
@@ -154,43 +165,3 @@ class Run:
             if not back:
                 field[self.system.fixed] = equation.walls
             self.frames.add(time, field)
-
-
-def _check_memory(
-    problem: Problem, settings: Settings, times: Array | None, frames: Frames
-) -> None:
-    steps, scheme = 0 if times is None else len(times) - 1, settings.scheme
-    fields = steps if frames.marks is None else len(frames.marks)
-    if isinstance(scheme, PiecewiseScheme):
-        whole_history = settings.solver == "lu" and scheme.tolerance is None
-    else:
-        whole_history = settings.solver == "lu" or problem.data.reaction is not None
-    mesh, degree = problem.mesh, settings.degree
-    dofs = mesh.nvertices * degree**problem.data.dim
-    check_memory(dofs, mesh.nelements, len(mesh.t), degree, steps, fields + steps * whole_history)
-
-
-def _check_data(system: System, end: float) -> None:
-    """Read the data at a few times, so that most faults show before the first step."""
-    times = [end, end / 2, end / 16]
-    for t in times if system.coefficients.vary else times[:1]:
-        system.coefficients.least_diffusion(t)
-    system.coefficients.warn_of_wiggles(times)
-
-
-def _warn_if_outrun(system: System, times: Array) -> None:
-    """A mode that grows faster than A_0 comes out of a step with the wrong sign."""
-    n = int(np.argmax(np.diff(times))) + 1
-    t, tau = times[n], times[n] - times[n - 1]
-    rate, kappa = system.data.terms.rate(tau), system.coefficients.extremes(t).kappa
-    if kappa > rate:
-        floor = spectrum.pointwise_floor(system, t, spectrum.poincare(system)) - kappa
-        growth = -floor
-        if growth > rate:
-            growth = -spectrum.smallest_eigenvalue(system, system.operator(t), floor)
-        if growth > rate:
-            warn(
-                f"The longest step, {tau:.3g}, is too long for kappa: modes grow at the rate "
-                f"{growth:.3g}, and a step this long can follow about {rate:.3g}. The result "
-                "may be far off. Use more steps."
-            )

@@ -11,14 +11,14 @@ from fracfem.stepping.stepper import Stepper
 class Shadow:
     """Takes each step of the main run in two or more parts, with a second-order scheme.
 
-    Its own error is then at most about a quarter of the main run's. Near a singularity halving
+    The main run's error is at most `safety` times their distance. Near a singularity halving
     would gain only 2^-alpha, so there the parts grow geometrically.
     """
 
     STATE = ("stepper",)
 
-    def __init__(self, stepper: Stepper, alpha: float) -> None:
-        self.stepper, self._alpha = stepper, alpha
+    def __init__(self, stepper: Stepper, alpha: float, safety: float) -> None:
+        self.stepper, self._alpha, self._safety = stepper, alpha, safety
 
     def follow(self, main: Stepper, age: float, tau: float, *, whole: bool) -> float:
         """Catch up with a step that began `age` after the last break; estimate the main error."""
@@ -27,7 +27,7 @@ class Shadow:
         for end, share in zip(ends.tolist(), np.diff(ends, prepend=0.0).tolist(), strict=True):
             time = main.time if end == 1 else min(start + end * tau, math.nextafter(main.time, 0))
             self.stepper.accept(self.stepper.propose(max(time, start), share * tau))
-        return 4 / 3 * main.system.norm(main.values() - self.stepper.values())
+        return self._safety * main.system.norm(main.values() - self.stepper.values())
 
     def _parts(self, age: float, tau: float) -> Array:
         """The ends of the parts, as shares of the step."""

@@ -47,6 +47,12 @@ class Shifts:
         self._stats["factorisations"] += 1
         return self._system.factoriser(matrix.T.tocsr().data)
 
+    def cost(self, shift: float) -> float:
+        """About that of `solve` and its residual, in solves with factors."""
+        if shift <= self._top or self._system.factoriser.kind == "multigrid":
+            return 1.5
+        return 3.0 if self._system.symmetric else 8.0
+
     def solve(self, shift: float, r: Array, turn: int) -> Array:
         """A solve that helps a step with this shift."""
         self._stats["solves"] += 1

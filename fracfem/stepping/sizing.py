@@ -11,11 +11,12 @@ import numpy as np
 from fracfem.arrays import Array, padded
 from fracfem.errors import SolveError
 from fracfem.schemes.grids import SHORTEST_STEP
+from fracfem.stepping.growth import Growth
 from fracfem.stepping.stepper import Proposal, Stepper
 from fracfem.stepping.watch import DataWatch
 
 _REJECT = 2.0  # times eta
-_INSTANT = 1e-200  # a step in which nothing happens but a jump of the Dirichlet values
+INSTANT = 1e-200  # a step in which nothing happens but a jump of the Dirichlet values
 
 
 class Sizer:
@@ -27,25 +28,25 @@ class Sizer:
 
     STATE = ("origin", "age", "tau", "instant", "unresolved", "rejected", "_next")
 
-    def __init__(self, watch: DataWatch, alpha: float, stops: Array) -> None:
-        self._watch, self._alpha, self._stops = watch, alpha, stops
+    def __init__(self, watch: DataWatch, growth: Growth, alpha: float, stops: Array) -> None:
+        self._watch, self._growth, self._alpha, self._stops = watch, growth, alpha, stops
         self.origin = self.age = self.tau = 0.0
         self.instant = False  # whether the last step was the jump of the Dirichlet values
         self.unresolved = self.rejected = 0
         self._next = float(stops[-1]) / 100
 
-    def propose(self, stepper: Stepper, eta: float) -> Proposal:
-        """A step that meets `eta`."""
+    def propose(self, stepper: Stepper, eta: float, pace: float) -> Proposal:
+        """A step that meets `eta`, and is at most the share `pace` of the time to grow e-fold."""
         self.age += 0.0 if self.instant else self.tau
         if stepper.time > self.origin and stepper.time in stepper.breaks:
             self._restart(stepper)
-        elif stepper.time > self.origin:
+        elif stepper.time > self.origin and not self.instant:
             self.age = stepper.time - self.origin
         wanted, before = self._next, self.tau
         while True:
             if not self.age and not self.instant and self._walls_jump(stepper):
-                self.instant, self.tau = True, _INSTANT
-                return stepper.propose(stepper.time or _INSTANT, _INSTANT)
+                self.instant, self.tau = True, INSTANT
+                return stepper.propose(stepper.time or INSTANT, INSTANT)
             time, tau = self._place(stepper, wanted)
             span = self._span(stepper, time)
             unseen = self._watch.unseen(*span, stepper.values) if span else 0.0
@@ -59,7 +60,9 @@ class Sizer:
                     failure, shrink = error, 0.25
                 else:
                     bend, change = (m / eta for m in self._measure(stepper, proposal, before))
-                    excess = min(bend, change)
+                    haste = (self._growth.share(stepper, proposal, pace) / pace) ** 2
+                    bend, change = max(bend, haste), max(change, haste ** (self._alpha / 2))
+                    excess = max(min(bend, change), haste)
                     if excess <= _REJECT or tau <= SHORTEST_STEP or self.blind:
                         self._plan(tau, wanted, bend, change)
                         return proposal
@@ -146,7 +149,7 @@ class Sizer:
             return False
         now, after = (
             stepper.values()[system.fixed],
-            system.walls(stepper.between_breaks(stepper.time or _INSTANT)),
+            system.walls(stepper.between_breaks(stepper.time or INSTANT)),
         )
         return bool(
             np.abs(after - now).max()

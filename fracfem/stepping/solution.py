@@ -38,7 +38,7 @@ class Solution:
         frames: all degrees of freedom at each of the `saved_times`.
         breaks: the jumps in the data, declared or found, on which an adaptive run landed.
         stats: `factorisations`, `solves`, `seconds`, and the `path` that the solver took.
-        notes: what the user should know about an adaptive run.
+        notes: what the user should know about the steps and the initial data.
     """
 
     problem: Problem | None  # None if it held callables and was loaded from a file

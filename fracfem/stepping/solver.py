@@ -43,10 +43,13 @@ class Outcome(NamedTuple):
 class Solver(ABC):
     """Solves steps in coordinates of its choice. It may add coordinates, which were 0 before."""
 
-    path: str
-
     def __init__(self, system: System, stats: Stats) -> None:
         self.system, self.stats = system, stats
+
+    @property
+    @abstractmethod
+    def path(self) -> str:
+        """The name under which `stats` reports the solver."""
 
     @abstractmethod
     def step(self, y: Array, equation: Equation) -> Outcome: ...

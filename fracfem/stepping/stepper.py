@@ -45,7 +45,7 @@ class Stepper:
         initial: Array,
     ) -> None:
         self._choice = (system, terms, settings, outlook, stats)
-        self.system = system
+        self.system, self._former = system, ""
         self.solver = choose_solver(*self._choice, subspace=True)
         self.time, self.y = 0.0, self.solver.coordinates(initial)
         self.increment = np.zeros(len(self.y))  # of the last step
@@ -57,6 +57,10 @@ class Stepper:
         """Take up the kind of solver that a checkpoint with these names had."""
         if isinstance(self.solver, Subspace) and "solver.vectors" not in saved:
             self.leave_subspace()
+
+    @property
+    def path(self) -> str:
+        return self._former + self.solver.path
 
     def values(self) -> Array:
         """All degrees of freedom at the present level."""
@@ -103,7 +107,7 @@ class Stepper:
         self.history.transform(vectors)
         self.y, self.increment = self.y @ vectors, padded(self.increment, len(vectors)) @ vectors
         self.solver = choose_solver(*self._choice, subspace=False)
-        self.solver.path = f"subspace, then {self.solver.path}"
+        self._former = "subspace, then "
 
     def _widen(self, width: int) -> None:
         if width > len(self.y):

@@ -21,6 +21,8 @@ from fracfem.stepping.sketch import Sketch
 from fracfem.stepping.solver import Equation, Outcome, Solver, Stats
 
 _TOLERANCE = 5e-10
+_MOST_NOISE = 2e-9  # where rounding keeps the residual above this, steps of full size do better
+_OVERHEAD = 2500  # of a new vector: as much as a solve with this many unknowns
 _MOST_VECTORS = 400
 _MOST_BYTES = 3e9
 
@@ -31,11 +33,20 @@ class Outgrown(Exception):
 
 class Subspace(Solver):
     path = "subspace"
-    STATE = ("vectors", "_prescribed", "_largest", "_noise", "_steps")
+    STATE = ("vectors", "_prescribed", "_largest", "_noise", "_credit")
 
-    def __init__(self, system: System, stats: Stats, accuracy: Accuracy, shift: float) -> None:
+    def __init__(
+        self,
+        system: System,
+        stats: Stats,
+        accuracy: Accuracy,
+        shift: float,
+        steps: int,
+        worth: float,
+    ) -> None:
+        """`shift` is about the run's least, and a step of the reference costs `worth` solves."""
         super().__init__(system, stats)
-        self._accuracy, self._K = accuracy, system.K(0.0)
+        self._accuracy, self._K = accuracy, system.product(system.K(0.0), accuracy.end)
         self._tolerance = _TOLERANCE / accuracy.growth()
         self._shifts = Shifts(
             system, stats, max(shift, -2 * accuracy.decay), max(accuracy.decay, 0.0)
@@ -45,7 +56,8 @@ class Subspace(Solver):
         self._measured_loads = np.array([self._sketch(load) for load in self._loads])
         self._most = int(min(_MOST_VECTORS, len(system.free) / 2, _MOST_BYTES / 8 / system.size))
         self._largest = self._noise = 0.0
-        self._steps = 0
+        # What may be spent, in solves, without falling far behind the reference.
+        self._credit, self._income = 0.15 * worth * steps + 40, 0.7 * worth
         self._clear()
 
     def _clear(self) -> None:
@@ -89,7 +101,7 @@ class Subspace(Solver):
         return y @ self._observed.array[: len(y)]
 
     def accept(self, tau: float, increment: Array) -> None:
-        self._steps += 1
+        self._credit += self._income
 
     def step(self, y: Array, equation: Equation) -> Outcome:
         system, t = self.system, equation.t
@@ -110,15 +122,19 @@ class Subspace(Solver):
             if rest is not None:
                 projected = np.append(projected, self.vectors.array[len(projected) :] @ rest)
                 load += projected
+            self._credit -= rank**3 / (5000 * system.size)
             increment = self._solve(y, past, load, target, equation)
             both = np.empty((rank, 2))  # the derivative, and the value at the offset point
             both[:, 0], both[:, 1] = equation.A0 * increment + past, y + share * increment
             size, solved, walls = self._sketch.read(measured - both.ravel() @ self._measured.array)
             scale = max(self._largest, self.norm(y + increment))
             harmless = min(size / resistance, solved * harm) <= self._tolerance * scale
-            if harmless or solved <= self._noise * scale:
+            if harmless or solved <= min(self._noise, _MOST_NOISE / harm) * scale:
                 return Outcome(increment, size, walls)
-            if rank >= min(self._most, 100 + 6 * self._steps):
+            self._credit -= (
+                self._shifts.cost(equation.A0 / share) + rank / 100 + _OVERHEAD / system.size
+            )
+            if rank >= self._most or self._credit < 0:
                 break
             derivative, value = (self.expand(column) for column in both.T)
             if attempt == 3:
@@ -193,7 +209,7 @@ class Subspace(Solver):
         for k in range(len(V)) if prescribed else np.flatnonzero(self._prescribed):
             M[k, -1] = M[-1, k] = V[k] @ images[0]
         K[:, -1] = V @ images[1]
-        K[-1] = K[:, -1] if system.symmetric else V @ (self._K.T @ vector)
+        K[-1] = K[:, -1] if system.symmetric else V @ (system.K(0.0).T @ vector)
         for image in images:
             self._measured.append(self._sketch(image))
         self._reduced_loads.append(self._loads @ vector)

@@ -12,7 +12,7 @@ from fracfem.space.rule import Rule
 from fracfem.space.system import System
 
 _SAMPLES = 4096  # in time, evenly spaced; a quarter as many more are spaced by ratio
-_PIECES = 1500  # cells or facets at which data that do not separate are read
+_PIECES = 10_000  # cells or facets at which data that do not separate are read
 
 
 class DataWatch:

@@ -111,7 +111,7 @@ def _identity(run: Run) -> dict[str, Any]:
     return {
         "equation": description,
         "mesh": {name: _digest(array) for name, array in pack(problem.mesh).items()},
-        "settings": describe_settings(run.settings),
+        "settings": describe_settings(run.settings) | {"damped_steps": None},  # found as it goes
         "time grid": _digest(grid),
         "saved times and probes": _digest(marks, run.probe_points),
     }

@@ -22,7 +22,7 @@ def describe_settings(settings: Settings) -> dict[str, Any]:
     if isinstance(scheme, PiecewiseScheme):
         plain["tolerance"] = scheme.tolerance
     if isinstance(scheme, Alikhanov):
-        plain["damped_steps"] = scheme._damped
+        plain["damped_steps"] = sorted(scheme._damped)
         plain["cut_ratio"] = scheme._cut if math.isfinite(scheme._cut) else None
     return plain
 
@@ -35,7 +35,9 @@ def rebuild_settings(plain: dict[str, Any]) -> Settings:
     if isinstance(scheme, PiecewiseScheme):
         scheme = replace(scheme, tolerance=plain["tolerance"])
     if isinstance(scheme, Alikhanov):
-        scheme = replace(scheme, _damped=plain["damped_steps"], _cut=plain["cut_ratio"] or math.inf)
+        scheme = replace(
+            scheme, _damped=frozenset(plain["damped_steps"]), _cut=plain["cut_ratio"] or math.inf
+        )
     return Settings(scheme, *(plain[name] for name in _PLAIN))
 
 

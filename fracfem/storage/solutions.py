@@ -10,6 +10,7 @@ from fracfem.problem.description import describe, rebuild
 from fracfem.problem.problem import Problem
 from fracfem.space.packing import pack, unpack
 from fracfem.stepping.record import COLUMNS, Record
+from fracfem.stepping.replay import solve_again
 from fracfem.stepping.solution import Solution
 from fracfem.stepping.solver import Stats
 from fracfem.storage import archive
@@ -45,12 +46,13 @@ def load(path: str | PathLike[str], *, problem: Problem | None = None) -> Soluti
     """Open a file written by `Solution.save`.
 
     A problem made of numbers and formulas is in the file. One with callables is not: pass it as
-    `problem` if bounds, or probes between the frames, are wanted.
+    `problem` if bounds, or probes between the frames, are wanted. It is solved once, as a check.
     """
     header, arrays = archive.read(Path(path), "solution", _REMEDY)
+    given = problem is not None
     try:
         mesh, settings = unpack(archive.under("mesh", arrays)), rebuild_settings(header["settings"])
-        if problem is None and header["problem"] is not None:
+        if not given and header["problem"] is not None:
             problem = rebuild(mesh, header["problem"])
         table = np.column_stack([arrays[f"levels.{c}"] for c in (*COLUMNS, "probes", "fluxes")])
         solution = Solution(
@@ -67,6 +69,18 @@ def load(path: str | PathLike[str], *, problem: Problem | None = None) -> Soluti
         )
     except (KeyError, TypeError, IndexError) as error:
         raise InputError(f"{path} is incomplete. {_REMEDY}") from error
-    if problem is not None and not np.array_equal(problem.mesh.p, mesh.p):
-        raise InputError(f"{path} was solved on another mesh than that of the problem given.")
+    if given and not _solves(solution):
+        raise InputError(
+            f"{path} is not a solution of the problem given. Pass the one it came from."
+        )
     return solution
+
+
+def _solves(solution: Solution) -> bool:
+    """Whether the problem gives the stored norms again."""
+    assert solution.problem is not None
+    if not np.array_equal(solution.problem.mesh.p, solution._space.mesh.p):
+        return False
+    stored, system = solution._record["norm"], solution._system
+    norms = np.array([system.norm(u) for u in solve_again(solution)])
+    return bool(np.abs(norms - stored).max() <= 1e-6 * stored.max())

@@ -197,7 +197,7 @@ def test_what_goes_beyond_the_paper_is_noted():
 def test_a_damped_start_is_covered_and_noted():
     solution = ff.solve(replace(PLAIN, alpha=0.95, initial=1), ff.graded(1, 10, 1))
     bound = gronwall.stability(solution)
-    assert solution.stats["damped_steps"] and bound.applies and bound.holds
+    assert "took theta = 0" in solution.notes[0] and bound.applies and bound.holds
     assert "offset varies from 0 to 0.475" in bound.notes[0]
 
 

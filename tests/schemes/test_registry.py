@@ -58,3 +58,11 @@ def test_a_faulty_kernel_is_named(row, words):
 
     with pytest.raises(ff.InputError, match=f"Faulty.kernel.*{words}"):
         ff.solve(PROBLEM, [0, 1], scheme=Faulty())
+
+
+def test_a_value_in_place_of_a_method():
+    class Offset(TextbookL1):
+        theta = 0.25
+
+    with pytest.raises(ff.InputError, match="theta must be a method"):
+        ff.solve(PROBLEM, [0, 1], scheme=Offset())

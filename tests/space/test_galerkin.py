@@ -72,3 +72,8 @@ def test_a_flat_cell_is_named():
     mesh = skfem.MeshTri(points, np.array([[0, 1, 2], [0, 1, 3]]).T)
     with pytest.raises(ff.InputError, match="no volume"):
         ff.solve(ff.Problem(mesh, 0.5), [0, 1])
+
+
+def test_overlapping_intervals_are_refused():
+    with pytest.raises(ff.InputError, match="overlap"):
+        Galerkin(skfem.MeshLine(np.array([0, 0.5, 0.25, 1])), 1)

@@ -131,3 +131,32 @@ def test_bad_arguments():
     for arguments in [(1, 0), (1, 1e-3, [2]), (1, 1e-3, 0.5), (-1, 1e-3)]:
         with pytest.raises(ff.InputError):
             ff.adaptive(*arguments)
+
+
+@pytest.mark.parametrize("scheme", ["alikhanov", "l1"])
+@pytest.mark.parametrize(
+    "growth", [{"kappa": 1}, {"kappa": "1 + 0*sin(t*x)"}, {"kappa": 0, "reaction": "u"}]
+)
+def test_growth_from_a_seed_far_below_tol(growth, scheme):
+    solution = ff.solve(scalar(0.5, initial=1e-6, **growth), ff.adaptive(12, 1e-2), scheme=scheme)
+    assert 1e-2 / 50 < error(solution, lambda t: 1e-6 * ML(0.5, t**0.5)) < 1e-2
+
+
+def test_a_wall_that_jumps_just_after_the_start():
+    mesh, time = ff.box((0, 1), cells=10), ff.adaptive(1, 1e-3)
+    ends = [
+        ff.solve(ff.Problem(mesh, 0.5, boundary={"left": ff.Dirichlet(g)}), time).final
+        for g in ("t > 0", 1)
+    ]
+    np.testing.assert_allclose(*ends, atol=1e-3)
+
+
+def test_a_run_that_ends_just_before_a_blow_up():
+    solution = ff.solve(scalar(1, kappa=0, initial=1, reaction="u^2"), ff.adaptive(0.98, 0.3))
+    assert solution.final[0] == pytest.approx(50, abs=0.3)
+
+
+def test_a_tolerance_out_of_reach_still_gives_a_good_answer():
+    with pytest.warns(ff.FracfemWarning, match="met only up to"):
+        solution = ff.solve(scalar(0.9, initial=1), ff.adaptive(1, 1e-15))
+    assert error(solution, lambda t: ML(0.9, -(t**0.9))) < 1e-7

@@ -130,3 +130,20 @@ def test_warnings_of_wiggles_and_of_outrun_steps():
         ff.solve(ff.Problem(mesh, 0.5, velocity=[100], source=1), [0, 1])
     with pytest.warns(ff.FracfemWarning, match="too long for kappa"):
         ff.solve(ff.Problem(mesh, 0.5, kappa=30, source=1), [0, 0.5, 1])
+    with pytest.warns(ff.FracfemWarning, match="too long for kappa"):
+        ff.solve(
+            ff.Problem(mesh, 1, kappa="90*(t < 0.3)", source=1), ff.graded(1, 20, 1), scheme="l1"
+        )
+    with pytest.warns(ff.FracfemWarning, match="negative Robin"):
+        ff.solve(
+            ff.Problem(mesh, 0.5, initial=1, boundary={"*": ff.Robin(-2, 0)}), ff.graded(1, 20)
+        )
+
+
+def test_data_that_fall_between_the_points_or_make_ripples_are_mentioned():
+    mesh = ff.box((0, 1), cells=32)
+    with pytest.warns(ff.FracfemWarning, match="source gave 0"):
+        ff.solve(ff.Problem(mesh, 0.5, source="where(0.5 < t < 0.51, 100, 0)"), ff.graded(1, 9))
+    assert (
+        "leaves their range by 0.27" in ff.solve(ff.Problem(mesh, 0.5, initial=1), [0, 1]).notes[0]
+    )

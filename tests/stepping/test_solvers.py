@@ -41,6 +41,11 @@ OTHER = {
 }
 
 
+@pytest.fixture(autouse=True)
+def small_meshes_take_the_paths_of_large_ones(monkeypatch):
+    monkeypatch.setattr("fracfem.stepping.choice._SMALL", 0)
+
+
 def compare(problem, time, **options):
     auto, lu = (ff.solve(problem, time, save="all", solver=s, **options) for s in ("auto", "lu"))
     apart = max(lu._system.norm(a - b) for a, b in zip(auto.frames, lu.frames, strict=True))
@@ -125,3 +130,20 @@ def test_the_recorded_residual_is_above_the_true_one():
     for n, t in enumerate(solution.times[1:], 1):
         r = system.load(t) - system.M @ derivative[n - 1] - system.K(t) @ u[n]
         assert system.dual_norm(r[system.free]) <= solution._record["residual"][n] + 1e-10
+
+
+@pytest.mark.filterwarnings("ignore:The cell Péclet")
+@pytest.mark.parametrize("reaction", [None, "-u"])
+def test_lu_takes_over_where_multigrid_fails(monkeypatch, reaction):
+    monkeypatch.setattr("fracfem.space.factors._LU_UNKNOWNS", {3: 0})
+    cube = ff.box((0, 1), (0, 1), (0, 1), cells=12)
+    problem = ff.Problem(cube, 0.5, initial=BUMP, velocity=(2000, 0, 0), reaction=reaction)
+    assert compare(problem, ff.graded(1, 2)).path == "preconditioned lu"
+
+
+def test_an_insulated_contrast_where_rounding_would_show():
+    diffusion = "where(x < 0.5, 1e7, 1)"
+    problem = ff.Problem(
+        SQUARE, 0.5, initial=BUMP, source=1, diffusion=diffusion, boundary=INSULATED
+    )
+    assert compare(problem, ff.graded(1, 40)).path.startswith("subspace")

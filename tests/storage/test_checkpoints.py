@@ -66,7 +66,9 @@ def check_resumes(make, file, breaks=4):
 )
 def test_every_solver_path(path, scheme, time, tmp_path, monkeypatch):
     if path != "banded":  # so that a small mesh takes the path of a large one
+        monkeypatch.setattr("fracfem.stepping.subspace._OVERHEAD", 0)
         monkeypatch.setattr(factors, "_WIDEST_BAND", 0)
+        monkeypatch.setattr("fracfem.stepping.choice._SMALL", 0)
     if "multigrid" in path:
         monkeypatch.setitem(factors._LU_UNKNOWNS, 2, 0)
     mesh, given, solver = PATHS[path]
@@ -172,3 +174,11 @@ def test_the_share_of_time_spent_on_writing(cost, tmp_path, monkeypatch):
         keeper.save_if_due()
     assert keeper.seconds < 0.05 * now[0]
     assert np.diff([0, *saves, now[0]]).max() < max(2, 40 * cost)
+
+
+def test_resuming_a_run_that_started_again_with_damped_steps(tmp_path):
+    walls = {"left": ff.Dirichlet("t > 2")}
+    found = check_resumes(
+        lambda: new_run(time=ff.graded(10, 40, 1), alpha=1, boundary=walls), tmp_path / "c.npz", 9
+    )
+    assert "took theta = 0" in found.notes[0]

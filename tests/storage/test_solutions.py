@@ -52,7 +52,18 @@ def test_callables_and_unknown_schemes_leave_the_results_readable(tmp_path):
     with pytest.raises(ff.InputError, match="problem="):
         loaded.probe([[0.3]], 1)
     with pytest.raises(ff.InputError, match="Register it"):
-        ff.load(path, problem=problem).probe([[0.3]], 1)
+        ff.load(path, problem=problem)
+
+
+def test_the_problem_given_with_a_file_must_be_its_own(tmp_path):
+    def problem(height):
+        return ff.Problem(ff.box((0, 1), cells=4), 0.5, source=lambda x, t: height * (t > 0.5))
+
+    solution = ff.solve(problem(1), ff.graded(1, 9), save="all")
+    path = solution.save(tmp_path / "run.npz")
+    assert ff.gronwall.stability(ff.load(path, problem=problem(1))).holds
+    with pytest.raises(ff.InputError, match="not a solution of the problem given"):
+        ff.load(path, problem=problem(2))
 
 
 def test_damaged_missing_and_future_files(tmp_path):
