@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from time import perf_counter
@@ -150,9 +151,9 @@ def decay_on_a_line():
 
 def long_runs():
     for scheme in ("fast-l1", "fast-alikhanov"):
-        base = apart(line.long_run, scheme, 10_000)
+        base, long = (median(partial(apart, line.long_run, scheme, n)) for n in (10**4, 10**5))
         show(scheme, base | {"label": "10^4 steps"})
-        show(scheme, apart(line.long_run, scheme, 100_000) | {"label": "10^5 steps"}, base)
+        show(scheme, long | {"label": "10^5 steps"}, base)
 
 
 def main():

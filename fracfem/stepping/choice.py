@@ -12,7 +12,6 @@ from fracfem.stepping.settings import Settings
 from fracfem.stepping.solver import Solver, Stats
 from fracfem.stepping.subspace import Subspace
 
-
 _SMALL = 4000  # unknowns, below which one factorisation costs no more than a step's iterations
 
 
