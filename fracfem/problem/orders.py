@@ -139,7 +139,7 @@ def _measure(density: Callable[[Array], Array]) -> tuple[Array, Array]:
     gauss = legendre.leggauss(10)
     # Lobatto's rule checks Gauss's: it has the ends, so no jump can hide beside them.
     polynomial = legendre.Legendre.basis(10)
-    ends = np.concatenate([[-1], polynomial.deriv().roots(), [1]])
+    ends = np.concatenate([[-1], polynomial.deriv().roots().real, [1]])
     lobatto = ends, 2 / (110 * polynomial(ends) ** 2)
 
     def panels(left: Array, width: float, rule: tuple[Array, Array]) -> tuple[Array, Array]:
