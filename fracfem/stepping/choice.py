@@ -46,18 +46,7 @@ def choose_solver(
     if subspace and steady and _subspace_pays(system, outlook):
         accuracy = Accuracy(system, terms, outlook.end)
         if accuracy.growth() < 1e3:
-            # A step of the reference costs a factorisation, or on a uniform grid its history.
-            reused = outlook.uniform and factoriser.kind == "lu"
-            worth = (
-                2.0
-                if reused
-                else 30.0
-                if system.space.dim == 3
-                else 8.0
-                if system.size < _SMALL
-                else 12.0
-            )
-            shift = terms.rate(outlook.longest)
+            shift, worth = terms.rate(outlook.longest), _reference_cost(system, outlook)
             return Subspace(system, stats, accuracy, shift, outlook.steps, worth)
     if steady and outlook.uniform:  # one factorisation serves every step
         if factoriser.kind == "multigrid" and system.size < 300 * outlook.steps:
@@ -79,3 +68,12 @@ def _subspace_pays(system: System, outlook: Outlook) -> bool:
         return outlook.steps >= (1000 if moving else 300)
     # On small meshes a factorisation is cheap beside the overhead of a new vector.
     return outlook.steps >= (2 if moving else 1) * (20 + 20 * _SMALL / max(system.size, 1000))
+
+
+def _reference_cost(system: System, outlook: Outlook) -> float:
+    """That of a step of `lu`, in solves: a factorisation, or on a uniform grid its history."""
+    if outlook.uniform and system.factoriser.kind == "lu":
+        return 2.0
+    if system.space.dim == 3:
+        return 30.0
+    return 8.0 if system.size < _SMALL else 12.0

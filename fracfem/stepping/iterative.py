@@ -14,7 +14,7 @@ from fracfem.space.system import System
 from fracfem.stepping.accuracy import Accuracy
 from fracfem.stepping.direct import Direct
 from fracfem.stepping.residual import Residual
-from fracfem.stepping.solver import Equation, Outcome, Stats
+from fracfem.stepping.solver import LEAST_NORM, Equation, Outcome, Stats
 from fracfem.stepping.trend import Trend
 
 _TOLERANCE = 1e-10
@@ -31,7 +31,7 @@ class Iterative(Direct):
         super().__init__(system, stats, factoriser)
         self._accuracy = accuracy
         self._trend = Trend(system.size, depth=7)
-        self._largest = self._slope = 0.0
+        self._largest, self._slope = LEAST_NORM, 0.0
         self._counts = np.zeros(0)  # iterations of each step since the factorisation
         self._pause = self._failures = 0
 

@@ -8,6 +8,9 @@ from scipy.sparse import csr_array
 from fracfem.arrays import Array
 from fracfem.space.system import System
 
+#: Residuals are measured against the largest norm so far, or this, below which squares underflow.
+LEAST_NORM = 1e-140
+
 
 class Stats(dict[str, Any]):
     """Work counters. `stats.solves` and `stats["solves"]` are the same."""

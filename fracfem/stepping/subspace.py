@@ -18,7 +18,7 @@ from fracfem.space.system import System
 from fracfem.stepping.accuracy import Accuracy
 from fracfem.stepping.shifts import Shifts
 from fracfem.stepping.sketch import Sketch
-from fracfem.stepping.solver import Equation, Outcome, Solver, Stats
+from fracfem.stepping.solver import LEAST_NORM, Equation, Outcome, Solver, Stats
 
 _TOLERANCE = 5e-10
 _MOST_NOISE = 2e-9  # where rounding keeps the residual above this, steps of full size do better
@@ -55,7 +55,7 @@ class Subspace(Solver):
         self._loads = system.load.vectors
         self._measured_loads = np.array([self._sketch(load) for load in self._loads])
         self._most = int(min(_MOST_VECTORS, len(system.free) / 2, _MOST_BYTES / 8 / system.size))
-        self._largest = self._noise = 0.0
+        self._largest, self._noise = LEAST_NORM, 0.0
         # What may be spent, in solves, without falling far behind the reference.
         self._credit, self._income = 0.15 * worth * steps + 40, 0.7 * worth
         self._clear()

@@ -147,3 +147,11 @@ def test_an_insulated_contrast_where_rounding_would_show():
         SQUARE, 0.5, initial=BUMP, source=1, diffusion=diffusion, boundary=INSULATED
     )
     assert compare(problem, ff.graded(1, 40)).path.startswith("subspace")
+
+
+@pytest.mark.parametrize("reaction", [None, "-u^3"])
+def test_a_source_that_rises_through_the_range_where_squares_underflow(reaction):
+    problem = ff.Problem(
+        SQUARE, 0.5, source="x*where(t < 0.9, 10^(10*t - 165), 1)", reaction=reaction
+    )
+    assert compare(problem, ff.graded(1, 40, 1.5)).solves > 0
