@@ -33,6 +33,7 @@ def diffusion_entries(data: ProblemData) -> dict[tuple[int, int], Field]:
 class Coefficients:
     def __init__(self, data: ProblemData, space: Galerkin) -> None:
         self._space = space
+        self.wiggles = False  # until `warn_of_wiggles` finds otherwise
         self._scalar = isinstance(data.diffusion, Field) and space.conforming
         entries = diffusion_entries(data)
         velocity = data.velocity or ()
@@ -80,7 +81,8 @@ class Coefficients:
                 along = np.maximum(along, form / np.where(square > 0, square, 1))
             reach = np.ptp((nodes * b[:, :, None]).sum(axis=0), axis=1)
             peclet = max(peclet, float((reach / (2 * space.degree * along)).max()))
-        if peclet > 1 + 1e-9:
+        self.wiggles = peclet > 1 + 1e-9
+        if self.wiggles:
             warn(
                 f"The cell Péclet number reaches {peclet:.3g}. Above 1, steep layers make the "
                 f"solution wiggle. Make the cells {peclet:.3g} times shorter along the flow."

@@ -12,22 +12,18 @@ import numpy as np
 
 from fracfem.arrays import Array
 from fracfem.problem.orders import Terms
-from fracfem.space import spectrum
 from fracfem.space.system import System
+from fracfem.stepping.cautions import growth_rate, may_grow
 
 
 class Accuracy:
     def __init__(self, system: System, terms: Terms, end: float) -> None:
         self._system, self._terms, self.end = system, terms, end
-        laplace = spectrum.poincare(system)
         times = [end] if system.operator.constant else end * np.linspace(1 / 16, 1, 9)
         #: A lower bound of lambda.
-        self.decay = min(
-            spectrum.pointwise_floor(system, t, laplace) - system.coefficients.extremes(t).kappa
-            for t in times
-        )
+        self.decay = -max(may_grow(system, t) for t in times)
         if system.operator.constant and self.growth() > 30:
-            self.decay = spectrum.smallest_eigenvalue(system, system.operator.steady, self.decay)
+            self.decay = -growth_rate(system, end)
 
     def growth(self, slope: float = 0.0) -> float:
         """About the factor by which a disturbance can grow, with df/du up to `slope`."""

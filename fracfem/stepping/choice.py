@@ -62,6 +62,8 @@ def choose_solver(
 def _subspace_pays(system: System, outlook: Outlook) -> bool:
     """Finding the vectors costs some tens of solves, or hundreds if the data move."""
     factoriser, moving = system.factoriser, bool(system.load.rests or system.walls.rests)
+    if system.size < _SMALL and system.coefficients.wiggles:
+        return False  # what is carried without being smoothed needs a new vector at every step
     if factoriser.kind == "banded":
         return factoriser.cost > 1 and outlook.steps >= 100 and not (moving or outlook.uniform)
     if outlook.uniform and factoriser.kind == "lu":
