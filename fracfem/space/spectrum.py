@@ -49,10 +49,18 @@ def pointwise_floor(system: System, t: float, laplace: float) -> float:
     return float(diffusion * ratio**2 - speed * ratio)
 
 
-def stiffest(system: System, t: float) -> float:
-    """About the largest eigenvalue, from the diagonals."""
-    ratios = system.K(t).diagonal()[system.free] * system.dual_weights**2
-    return float(2 * ratios.max(initial=0.0))
+def may_grow(system: System, t: float) -> float:
+    """A cheap upper bound on the rate at which kappa or a negative Robin h makes a mode grow."""
+    kappa = system.coefficients.extremes(t).kappa
+    floor = pointwise_floor(system, t, poincare(system))
+    # Advection can lower the floor too, but it carries u without making it grow.
+    return kappa - (floor if np.isinf(floor) else max(floor, 0.0))
+
+
+def growth_rate(system: System, t: float) -> float:
+    """The same from the smallest eigenvalue, which may cost two factorisations."""
+    most = may_grow(system, t)
+    return min(most, -smallest_eigenvalue(system, system.operator(t), -most))
 
 
 def smallest_eigenvalue(system: System, entries: Array, floor: float) -> float:

@@ -72,8 +72,12 @@ class System:
 
     def product(self, K: csr_array, time: float) -> csr_array | Differenced:
         """What to multiply by in place of K, so that rounding has not shown by that time."""
-        blur = self._steady_blur if self.operator.constant else self._blur(K)
-        return Differenced(K) if blur > BLUR * self.data.terms.rate(time) else K
+        stiffest = self._steady_stiffest if self.operator.constant else self.stiffest(K)
+        return Differenced(K) if 2.0**-53 * stiffest > BLUR * self.data.terms.rate(time) else K
+
+    def stiffest(self, K: csr_array) -> float:
+        """About the largest eigenvalue of K against M, from their diagonals."""
+        return 2 * float((K.diagonal()[self.free] * self.dual_weights**2).max(initial=0.0))
 
     def reaction_load(self, u: Array, t: float) -> Array | float:
         """N(u, t)."""
@@ -108,11 +112,8 @@ class System:
         return self.space.pattern.matrix(self.operator.steady)
 
     @cached_property
-    def _steady_blur(self) -> float:
-        return self._blur(self._steady_K)
-
-    def _blur(self, K: csr_array) -> float:
-        return 2.0**-52 * float((K.diagonal()[self.free] * self.dual_weights**2).max(initial=0.0))
+    def _steady_stiffest(self) -> float:
+        return self.stiffest(self._steady_K)
 
     @cached_property
     def _mass_solver(self) -> Callable[[Array, float], Array]:

@@ -11,14 +11,13 @@ import math
 import numpy as np
 
 from fracfem.arrays import Array
-from fracfem.problem.orders import Terms
+from fracfem.space.spectrum import growth_rate, may_grow
 from fracfem.space.system import System
-from fracfem.stepping.cautions import growth_rate, may_grow
 
 
 class Accuracy:
-    def __init__(self, system: System, terms: Terms, end: float) -> None:
-        self._system, self._terms, self.end = system, terms, end
+    def __init__(self, system: System, end: float) -> None:
+        self._system, self._terms, self.end = system, system.data.terms, end
         times = [end] if system.operator.constant else end * np.linspace(1 / 16, 1, 9)
         #: A lower bound of lambda.
         self.decay = -max(may_grow(system, t) for t in times)

@@ -81,8 +81,7 @@ class AdaptiveSteps(Control):
 
     def start(self, stepper: Stepper) -> None:
         stepper.breaks = np.array(self._time.breaks, dtype=float)
-        terms = self._system.data.terms
-        fine = Stepper(self._system, terms, self._fine, self.outlook, self._stats, self._initial)
+        fine = Stepper(self._system, self._fine, self.outlook, self._stats, self._initial)
         # Halving gives 4/3 at second order, but Alikhanov's coarse steps fall short of that order.
         self._shadow = Shadow(fine, self._alpha, 1.7 if self._order == 2 else 4 / 3)
         self._sizer = Sizer(self._watch, self._growth, self._alpha, self._stops)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fracfem.arrays import Array
 from fracfem.errors import warn
-from fracfem.space import spectrum
+from fracfem.space.spectrum import growth_rate, may_grow
 from fracfem.space.system import System
 
 
@@ -14,20 +14,6 @@ def check_coefficients(system: System, end: float) -> None:
     for t in times if system.coefficients.vary else times[:1]:
         system.coefficients.least_diffusion(t)
     system.coefficients.warn_of_wiggles(times)
-
-
-def may_grow(system: System, t: float) -> float:
-    """A cheap upper bound on the rate at which kappa or a negative Robin h makes a mode grow."""
-    kappa = system.coefficients.extremes(t).kappa
-    floor = spectrum.pointwise_floor(system, t, spectrum.poincare(system))
-    # Advection can lower the floor too, but it carries u without making it grow.
-    return kappa - (floor if np.isinf(floor) else max(floor, 0.0))
-
-
-def growth_rate(system: System, t: float) -> float:
-    """The same from the smallest eigenvalue, which may cost two factorisations."""
-    most = may_grow(system, t)
-    return min(most, -spectrum.smallest_eigenvalue(system, system.operator(t), -most))
 
 
 def warn_if_outrun(system: System, times: Array) -> None:

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from fracfem.problem.orders import Terms
 from fracfem.space.factors import Factoriser
 from fracfem.space.system import System
 from fracfem.stepping.accuracy import Accuracy
@@ -26,14 +25,13 @@ class Outlook(NamedTuple):
 
 def choose_solver(
     system: System,
-    terms: Terms,
     settings: Settings,
     outlook: Outlook,
     stats: Stats,
     *,
     subspace: bool,
 ) -> Solver:
-    linearise = None
+    terms, linearise = system.data.terms, None
     if system.reaction and settings.nonlinear == "linearised":
         # About the last level the defect is O(tau^2), too much for a scheme of higher order.
         linearise = "trend" if (settings.scheme.order(terms.leading) or 2) > 2 else "previous"
@@ -44,7 +42,7 @@ def choose_solver(
     if linearise:
         return Direct(system, stats, factoriser, linearise)
     if subspace and steady and _subspace_pays(system, outlook):
-        accuracy = Accuracy(system, terms, outlook.end)
+        accuracy = Accuracy(system, outlook.end)
         if accuracy.growth() < 1e3:
             shift, worth = terms.rate(outlook.longest), _reference_cost(system, outlook)
             return Subspace(system, stats, accuracy, shift, outlook.steps, worth)
@@ -56,7 +54,7 @@ def choose_solver(
     cheap = factoriser.kind == "lu" and system.size < _SMALL and not system.reaction
     if cheap or factoriser.kind == "banded":
         return Direct(system, stats, factoriser)
-    return Iterative(system, stats, factoriser, Accuracy(system, terms, outlook.end))
+    return Iterative(system, stats, factoriser, Accuracy(system, outlook.end))
 
 
 def _subspace_pays(system: System, outlook: Outlook) -> bool:

@@ -15,7 +15,6 @@ from fracfem.arrays import Array, padded
 from fracfem.errors import warn
 from fracfem.schemes.alikhanov import Alikhanov
 from fracfem.schemes.base import Scheme
-from fracfem.space import spectrum
 from fracfem.space.system import System
 from fracfem.stepping.cautions import is_rough
 from fracfem.stepping.control import GivenSteps
@@ -43,7 +42,7 @@ class DampedSteps(GivenSteps):
         self._span = min(max(len(times) // 8, 2), _MOST_DAMPED)
         terms, tau = system.data.terms, float(times[1])
         theta = scheme._offset(terms, 1, tau)
-        stiff = theta > 1 / 3 and theta * spectrum.stiffest(system, tau) > terms.rate(tau)
+        stiff = theta > 1 / 3 and theta * system.stiffest(system.K(tau)) > terms.rate(tau)
         self.damp(1 + np.arange(self._span if stiff and is_rough(system, initial, tau) else 0))
 
     def damp(self, steps: Array) -> None:

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from fracfem.space.spectrum import growth_rate, may_grow
 from fracfem.space.system import System
-from fracfem.stepping.cautions import growth_rate, may_grow
 from fracfem.stepping.stepper import Proposal, Stepper
 
 

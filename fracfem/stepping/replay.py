@@ -24,9 +24,7 @@ def solve_again(solution: "Solution") -> Iterator[Array]:
     system, record = solution._system, solution._record
     control = GivenSteps(record["time"], solution._settings.scheme, record["tau"][1:])
     stats = Stats(factorisations=0, solves=0)
-    stepper = Stepper(
-        system, system.data.terms, solution._settings, control.outlook, stats, solution.frames[0]
-    )
+    stepper = Stepper(system, solution._settings, control.outlook, stats, solution.frames[0])
     control.start(stepper)
     stepper.breaks = solution.breaks
     yield solution.frames[0]

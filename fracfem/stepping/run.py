@@ -146,7 +146,6 @@ class Run:
         self.attempt += 1
         self.stepper = Stepper(
             self.system,
-            self.problem.data.terms,
             self.settings,
             self.control.outlook,
             self.stats,

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from fracfem.arrays import Array
-from fracfem.space import spectrum
 from fracfem.space.factors import Solve, jacobi
 from fracfem.space.system import System
 from fracfem.stepping.solver import Stats
@@ -30,7 +29,7 @@ class Shifts:
         self._operator = system.free_entries(system.operator.steady)
         condition = 500 if system.factoriser.kind == "multigrid" else 40
         bottom, most = least + decay, 4 if system.size < 500_000 else 2  # for their memory
-        self._top = max(spectrum.stiffest(system, 0.0) / condition, 4 * bottom)
+        self._top = max(system.stiffest(system.K(0.0)) / condition, 4 * bottom)
         rungs = min(math.ceil(math.log(self._top / bottom) / math.log(_SPAN)), most)
         self._ladder = np.geomspace(bottom, self._top, 2 * rungs + 1)[1::2]
         self._moving = bool(system.load.rests or system.walls.rests)

@@ -9,7 +9,6 @@ import numpy as np
 
 from fracfem.arrays import Array, padded
 from fracfem.errors import SolveError
-from fracfem.problem.orders import Terms
 from fracfem.space.system import System
 from fracfem.stepping.choice import Outlook, choose_solver
 from fracfem.stepping.settings import Settings
@@ -38,20 +37,21 @@ class Stepper:
     def __init__(
         self,
         system: System,
-        terms: Terms,
         settings: Settings,
         outlook: Outlook,
         stats: Stats,
         initial: Array,
     ) -> None:
-        self._choice = (system, terms, settings, outlook, stats)
+        self._choice = (system, settings, outlook, stats)
         self.system, self._former = system, ""
         self.solver = choose_solver(*self._choice, subspace=True)
         self.time, self.y = 0.0, self.solver.coordinates(initial)
         self.increment = np.zeros(len(self.y))  # of the last step
         self.breaks = np.zeros(0)
         compress = settings.solver == "auto" and outlook.steps >= _COMPRESS_FROM
-        self.history = settings.scheme._history(terms, len(self.y), outlook.end, compress=compress)
+        self.history = settings.scheme._history(
+            system.data.terms, len(self.y), outlook.end, compress=compress
+        )
 
     def restoring(self, saved: Container[str]) -> None:
         """Take up the kind of solver that a checkpoint with these names had."""

@@ -67,7 +67,7 @@ def test_poincare_is_the_eigenvalue_of_the_box(dim, shape, degree):
     assert spectrum.poincare(system) == pytest.approx(expected)
     true = dense(system, system.operator.steady)
     assert expected <= true[0]
-    assert true[-1] <= spectrum.stiffest(system, 0.0) * 2 <= 40 * true[-1]
+    assert true[-1] <= system.stiffest(system.K(0.0)) * 2 <= 40 * true[-1]
 
 
 def test_poincare_claims_nothing_where_integrals_are_not_exact_or_walls_are_open():
@@ -96,4 +96,4 @@ def test_a_start_vector_that_misses_the_lowest_mode_gives_no_false_bound():
 def test_a_mesh_without_unknowns():
     system = assembled(ff.box((0, 1), cells=1))
     assert spectrum.smallest_eigenvalue(system, system.operator.steady, -np.inf) == 0
-    assert spectrum.stiffest(system, 0.0) == 0
+    assert system.stiffest(system.K(0.0)) == 0
